@@ -1,0 +1,1 @@
+"""Motion control for servo drives on CANopen, EtherCAT and MECHATROLINK-III."""

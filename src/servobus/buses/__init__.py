@@ -1,0 +1,1 @@
+"""The bus masters, each over a narrow link."""

@@ -1,0 +1,1 @@
+"""The CiA 402 drive profile, for CANopen and EtherCAT alike."""

@@ -1,0 +1,1 @@
+"""Controllers over one or several cycles, free of ROS."""

@@ -1,0 +1,1 @@
+"""What the cycle, the bus masters and the drive profiles agree on."""

@@ -1,0 +1,1 @@
+"""The fixed-rate cycle of one bus, its process and its client."""

@@ -1,0 +1,25 @@
+"""The errors that servobus raises on purpose. Each message is written for the user."""
+
+
+class ServobusError(Exception):
+    """Something failed; the message says what, and what to do next."""
+
+
+class BadInput(ServobusError):
+    """A file or an argument is wrong. Nothing was changed."""
+
+
+class Refused(ServobusError):
+    """A request cannot be carried out as things stand. Nothing moved because of it."""
+
+
+class BusError(ServobusError):
+    """A link or the devices on it do not work."""
+
+
+class DriveError(ServobusError):
+    """A drive refused or failed. `code` is the drive's own, or 0."""
+
+    def __init__(self, message: str, code: int = 0) -> None:
+        super().__init__(message)
+        self.code = code

@@ -1,0 +1,1 @@
+"""The machine file: buses, joints and controllers."""

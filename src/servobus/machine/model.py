@@ -1,0 +1,181 @@
+"""Every setting of a machine file, declared once with its type, default and meaning."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+ValueType = Literal["u8", "i8", "u16", "i16", "u32", "i32", "f32", "string"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class NamedSection(Section):
+    """A section that stands under its name in a mapping."""
+
+    _name: str = PrivateAttr("")
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+
+class BusSection(NamedSection):
+    rate: float = Field(gt=0, description="Cycles a second.")
+    publish_rate: float = Field(100.0, gt=0, description="Joint states a second, at most `rate`.")
+    watchdog: float = Field(0.2, gt=0, description="Seconds that drives wait for a silent master.")
+    priority: int | None = Field(None, ge=1, le=99, description="SCHED_FIFO priority of the cycle.")
+    cpu: int | None = Field(None, ge=0, description="The core that the cycle runs on.")
+
+    @property
+    def period(self) -> float:
+        return 1.0 / self.rate
+
+
+class CanopenBus(BusSection):
+    type: Literal["canopen"]
+    interface: str = Field("socketcan", description="The python-can interface.")
+    channel: str = Field(description="The python-can channel, such as `can0`.")
+    bitrate: int = Field(1_000_000, gt=0, description="Bits a second on the wire.")
+    options: dict[str, Any] = Field({}, description="Keyword arguments for python-can.")
+
+
+class EthercatBus(BusSection):
+    type: Literal["ethercat"]
+    interface: str = Field(description="The network interface.")
+
+
+class MechatrolinkBus(BusSection):
+    type: Literal["mechatrolink"]
+    link: str = Field(description="`udp`, or the name of a master card's plug-in.")
+    options: dict[str, Any] = Field({}, description="Options of the link.")
+
+
+Bus = Annotated[CanopenBus | EthercatBus | MechatrolinkBus, Field(discriminator="type")]
+
+
+class Limits(Section):
+    position: tuple[float, float] | None = Field(None, description="Lowest and highest position.")
+    velocity: float = Field(gt=0, description="Highest speed.")
+    acceleration: float = Field(gt=0, description="Highest acceleration; stops use it too.")
+    jerk: float | None = Field(None, gt=0, description="Highest jerk of `move_to`.")
+    effort: float | None = Field(None, gt=0, description="Highest torque or force.")
+
+
+class Homing(Section):
+    method: int | None = Field(None, description="The drive's homing method.")
+    search_velocity: float | None = Field(None, gt=0, description="Speed towards the switch.")
+    creep_velocity: float | None = Field(None, gt=0, description="Speed of the last approach.")
+    acceleration: float | None = Field(None, gt=0, description="Acceleration while homing.")
+    timeout: float = Field(60.0, gt=0, description="Seconds after which homing is given up.")
+    required: bool = Field(False, description="Refuse position goals until homed.")
+
+
+class ParameterSetting(Section):
+    index: int = Field(ge=0, le=0xFFFF, description="Object index or parameter number.")
+    subindex: int = Field(0, ge=0, le=0xFF, description="Sub-index.")
+    type: ValueType = Field(description="How the value is stored in the drive.")
+    value: int | float | str = Field(description="The value, in the drive's own unit.")
+
+
+class SimSwitches(Section):
+    negative: float | None = Field(None, description="The negative limit switch is on below this.")
+    positive: float | None = Field(None, description="The positive limit switch is on above this.")
+    home: tuple[float, float] | None = Field(None, description="The home switch is on in between.")
+    probe: tuple[float, float] | None = Field(None, description="The probe is on in between.")
+
+
+class Sim(Section):
+    position: float | None = Field(None, description="Position at the start.")
+    load: float = Field(0.0, description="Constant torque or force on the joint, as from gravity.")
+    inertia: float | None = Field(None, gt=0, description="Inertia or mass seen at the joint.")
+    friction: float | None = Field(None, ge=0, description="Dry friction at the joint.")
+    noise: int = Field(0, ge=0, description="Encoder noise, in counts.")
+    brake: bool | None = Field(None, description="Whether the motor has a holding brake.")
+    stops: tuple[float, float] | None = Field(None, description="Mechanical end stops.")
+    switches: SimSwitches = Field(SimSwitches(), description="Where the switches are.")
+    readings: dict[str, bool | int | float | str] = Field(
+        {}, description="Choices where the drive's manual is silent or firmware differs."
+    )
+
+
+class Joint(NamedSection):
+    bus: str = Field(description="The bus that the drive is on.")
+    address: int = Field(ge=0, description="CAN node id, EtherCAT position or station address.")
+    axis: int = Field(0, ge=0, description="Axis within a multi-axis device.")
+    drive: str = Field(description="The drive's profile.")
+    description: Path | None = Field(None, description="EDS, DCF or ESI of a `generic` drive.")
+    type: Literal["revolute", "continuous", "prismatic"] = Field(description="Kind of joint.")
+    counts_per_rev: float | None = Field(None, gt=0, description="Position units a motor turn.")
+    counts_per_metre: float | None = Field(None, gt=0, description="The same for a linear motor.")
+    gear_ratio: float = Field(1.0, gt=0, description="Motor turns per output turn.")
+    lead: float | None = Field(None, gt=0, description="Metres per output turn, if prismatic.")
+    invert: bool = Field(False, description="The joint's value falls as the drive's rises.")
+    offset: float = Field(0.0, description="The joint's value where the drive's position is 0.")
+    rated_torque: float | None = Field(None, gt=0, description="Motor N·m (or N) at 100 %.")
+    velocity_unit: Literal["counts/s", "rpm"] | float | None = Field(
+        None, description="A `generic` drive's unit of velocity; a number is in counts a second."
+    )
+    delay: float | None = Field(
+        None, ge=0, description="Seconds from set-point to motion; overrides the profile's figure."
+    )
+    position_gain: float | None = Field(
+        None, gt=0, description="Gain in 1/s of our position loop over a velocity-only drive."
+    )
+    limits: Limits
+    homing: Homing = Homing()
+    parameters: tuple[ParameterSetting, ...] = Field((), description="Written at configure.")
+    accept_unguarded: bool = Field(
+        False, description="Allow endless modes on a drive that may run on without its master."
+    )
+    sim: Sim = Sim()
+
+
+class JointConstraints(Section):
+    trajectory: float | None = Field(None, ge=0, description="Path tolerance; 0 is unchecked.")
+    goal: float | None = Field(None, ge=0, description="Goal tolerance; 0 is unchecked.")
+
+
+class Constraints(Section):
+    """joint_trajectory_controller's keys; any other key is a joint's name."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JointConstraints]
+
+    goal_time: float = Field(1.0, ge=0, description="Seconds allowed for arriving; 0 is no limit.")
+    stopped_velocity_tolerance: float = Field(0.01, ge=0, description="Speed that counts as rest.")
+
+    def of(self, joint: str) -> JointConstraints:
+        return self.__pydantic_extra__.get(joint, JointConstraints())
+
+
+class Controller(NamedSection):
+    type: Literal["trajectory", "velocity", "effort"] = Field(description="What it commands.")
+    joints: tuple[str, ...] = Field(min_length=1, description="Its joints, in order.")
+    active: bool = Field(True, description="Whether it holds its joints at the start.")
+    timeout: float = Field(0.1, gt=0, description="Seconds after which a silent stream stops.")
+    constraints: Constraints = Constraints()
+
+
+class Machine(Section):
+    format: Literal[1] = Field(description="Version of this file's format.")
+    name: str = Field(description="The machine's name.")
+    controller_manager: str = Field("controller_manager", description="That node's name.")
+    urdf: Path | None = Field(None, description="URDF or xacro that supplies types and limits.")
+    buses: dict[str, Bus]
+    joints: dict[str, Joint]
+    controllers: dict[str, Controller] = {}
+
+    def model_post_init(self, context: Any) -> None:
+        for sections in (self.buses, self.joints, self.controllers):
+            for name, section in sections.items():
+                section._name = name
+
+    def joints_on(self, bus: str) -> list[Joint]:
+        return [joint for joint in self.joints.values() if joint.bus == bus]
+
+    def buses_of(self, controller: str) -> list[str]:
+        joints = self.controllers[controller].joints
+        return list(dict.fromkeys(self.joints[joint].bus for joint in joints))

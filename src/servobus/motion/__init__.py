@@ -1,0 +1,1 @@
+"""Splines, ramps and control laws: arrays in, arrays out, no I/O."""

@@ -1,0 +1,1 @@
+"""Simulated drives, motors and wires, which share no code with the drivers."""
