@@ -1,0 +1,1 @@
+"""A chain of strict EtherCAT slaves, for real pysoem and for simulated time."""

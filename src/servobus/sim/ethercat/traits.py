@@ -1,0 +1,58 @@
+"""What a device tells the EtherCAT slave that carries it.
+
+A `Device` may have an attribute `ethercat` that holds `EthercatTraits`; without it, the defaults
+hold. The rest comes from its objects:
+
+- Identity from 0x1018:1-4 and the name from 0x1008. Missing ones read 0 and "slave".
+- PDO maps from 0x1600... and 0x1A00..., and their assignment from 0x1C12 and 0x1C13. An entry is
+  fixed where it is not `writable`. Others change in PRE-OP only, while sub-index 0 is zero.
+- A device without any map gets four free ones each way, eight entries long, with the
+  controlword in 0x1600 and the statusword in 0x1A00.
+- A device without an assignment gets a free one, holding its first map each way.
+- 0x1C00, 0x1C32 and 0x1C33 are added where they are missing.
+
+The slave puts all of these back to their first values at a power cycle.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class EthercatTraits:
+    """A test may change these before the scan, as `bus.slaves[address].traits`."""
+
+    mailbox_out: tuple[int, int] = (0x1000, 128)
+    """Address and size of SM0, which the master writes."""
+    mailbox_in: tuple[int, int] = (0x1080, 128)
+    outputs_address: int = 0x1100
+    inputs_address: int = 0x1400
+    alias: int = 0
+
+    coe: bool = True
+    """Without CoE there is no mailbox, and the SII alone describes the process data."""
+    complete_access: bool = False
+    complete_access_broken: bool = False
+    """The SII offers complete access, but each such request is aborted."""
+    sdo_delay: float = 0.0
+    """Seconds that each SDO answer takes. A device may change it while it serves a request."""
+
+    fixed_mapping: bool = False
+    """No PDO map may be written, whatever its entries say."""
+    fixed_assignment: bool = False
+    assignment_readable: bool = True
+    """If not, reads of 0x1C12 and 0x1C13 are aborted."""
+    even_sizes: bool = False
+    """Outputs and inputs must each fill a whole number of 16-bit words."""
+
+    dc: bool = True
+    """Has distributed clocks. While SYNC0 runs, it latches the outputs."""
+    dc_required: bool = False
+    """SAFE-OP is refused (0x0030) unless SYNC0 was started in PRE-OP."""
+    min_cycle: float = 0.0
+    """A shorter SYNC0 cycle is refused (0x0036), in seconds."""
+    steady_before_op: float = 0.0
+    """Seconds of outputs without a gap that OP needs (0x002D). Any slave needs one frame."""
+    sync_types: frozenset[tuple[int, int, bool]] | None = None
+    """The allowed (0x1C32:1, 0x1C33:1, SYNC0 is on); others refuse SAFE-OP (0x0026)."""
+    default_sync_types: tuple[int, int] = (0, 0)
+    """0x1C32:1 and 0x1C33:1 at power-on, where the slave adds those objects."""
