@@ -1,0 +1,78 @@
+"""What CiA 402 needs from a bus. The CANopen and EtherCAT masters both provide it."""
+
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from servobus.core.master import Port
+from servobus.core.tasks import Task
+from servobus.errors import DriveError
+
+
+class SdoAbort(DriveError):
+    """The device refused an access; `code` is its abort code. No answer is a `BusError`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Mapped:
+    """One entry of a PDO. The index is the real one, axis offset included; 0 is padding."""
+
+    index: int
+    subindex: int
+    bits: int
+
+
+@dataclass(frozen=True, slots=True)
+class Pdo:
+    index: int
+    """Of its mapping record: 0x1600 and up towards the drive, 0x1A00 and up from it."""
+    entries: tuple[Mapped, ...]
+    fixed: bool = False
+    """The mapping is the device's own, and is not written."""
+    every: int = 1
+    """CANopen: exchanged in every nth cycle."""
+
+
+class ObjectPort(Port):
+    inputs: bytearray
+    outputs: bytearray
+    """The master's images."""
+    emergencies: deque[bytes]
+    """The latest emergency messages, oldest first. Each one puts the port in `Master.news`."""
+
+    @abstractmethod
+    def upload(self, index: int, subindex: int, timeout: float = 1.0) -> Task[bytes]:
+        """Read an object. Accesses to a device are served one at a time, in order."""
+
+    @abstractmethod
+    def download(self, index: int, subindex: int, data: bytes, timeout: float = 1.0) -> Task[None]:
+        """Write an object."""
+
+    @abstractmethod
+    def use_pdos(self, pdos: Sequence[Pdo]) -> Task[None]:
+        """During `Drive.configure`: add one axis's PDOs to the device's process data.
+
+        By the time that process data flows, all other PDOs of the device are off. Outputs start
+        as zeros, also after a reconnection.
+        """
+
+    @abstractmethod
+    def offset(self, index: int, subindex: int, output: bool) -> int | None:
+        """From `Drive.start` on: where an object lies in an image; None if it is not mapped."""
+
+    def stream(self, pdos: Collection[Pdo], on: bool) -> None:
+        """Whether these output PDOs go out in each of their cycles, as they do at first.
+
+        A bus that pays for each frame leaves the others out.
+        """
+
+    @abstractmethod
+    def arm_guard(self) -> Task[str]:
+        """In `Drive.start`: have the device watch the master by the best means on offer.
+
+        Gives that means's name, or an empty string if the device has none.
+        """
+
+    @abstractmethod
+    def disarm_guard(self) -> Task[None]: ...

@@ -1,0 +1,207 @@
+"""One axis of a drive, as the cycle sees it whatever its make and bus."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar
+
+from servobus.core.master import Identity, Port
+from servobus.core.parameters import Parameter, Value
+from servobus.core.profile import Problem
+from servobus.core.tasks import Clock, Task, done
+from servobus.core.wiring import Feedback, Targets
+from servobus.errors import Refused
+from servobus.machine.model import Bus, Joint
+
+
+class Mode(IntEnum):
+    NONE = 0
+    POSITION = 1
+    VELOCITY = 2
+    EFFORT = 3
+    HOMING = 4
+    POINT_TO_POINT = 5  # the drive plans each move itself, and holds in between
+
+
+class State(IntEnum):
+    """CiA 402's states, numbered as in control_msgs. Other profiles map theirs onto them."""
+
+    NOT_READY = 0
+    SWITCH_ON_DISABLED = 1
+    READY_TO_SWITCH_ON = 2
+    SWITCHED_ON = 3
+    OPERATION_ENABLED = 4
+    QUICK_STOP_ACTIVE = 5
+    FAULT_REACTION_ACTIVE = 6
+    FAULT = 7
+
+
+@dataclass(frozen=True, slots=True)
+class Capabilities:
+    """What an axis can do, found at configure."""
+
+    modes: frozenset[Mode] = frozenset()
+    delay: float = 0.0
+    """Seconds from the step that writes a set-point to the mechanism being there."""
+    guard: str = ""
+    """What stops the drive when the master dies, such as "heartbeat"; empty if nothing does."""
+    position_gain: float = 0.0
+    """Above 0 (in 1/s) if `Mode.POSITION` is our loop over the drive's velocity mode."""
+    velocity_step: float = 0.0
+    """In joint units: the cycle sends only multiples of this velocity. 0 for any."""
+    changes_mode_live: bool = True
+    """False if `change_mode` has to pass through a disable."""
+    probe: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """What the latest inputs say. Limit switches are named by the joint's direction."""
+
+    state: State = State.NOT_READY
+    trouble: str = ""
+    """Why the axis is unfit to run, in a few words, if the inputs show it: STO, an alarm."""
+    warning: str = ""
+    negative_limit: bool = False
+    positive_limit: bool = False
+    home_switch: bool = False
+    brake_closed: bool = False
+    inputs: int = 0
+    outputs: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnosis:
+    code: int
+    text: str
+    """The drive's own code in words, and what to do next."""
+
+
+class Drive(ABC):
+    """The base of drive profiles.
+
+    The cycle runs at most one of the tasks that change an axis's state (`enable` to `quick_stop`)
+    at a time, and may close it to start another, which must then work from wherever the first
+    was left. `diagnose`, `probe`, outputs and parameter access run beside them. Tasks raise
+    `ServobusError`s, bound their own waiting, and leave it to the cycle to name the joint.
+    Nothing here enables, resumes or resets a fault unless it is asked to.
+    """
+
+    buses: ClassVar[frozenset[str]]
+    """The types of bus that the profile works on."""
+
+    capabilities = Capabilities()
+    """Set by `start`. A profile may replace it later, if the drive proves unable to do more."""
+    feedback: Feedback
+    """Set by `start`."""
+    targets = Targets()
+    """Replaced at a mode change; the cycle obeys in the same step."""
+    position_epoch = 0
+    """Counted up in the step whose inputs first show a position that was lost or redefined
+    other than by `home`, as by a reset. The joint is then no longer homed."""
+
+    def __init__(self, joint: Joint, bus: Bus, port: Port, clock: Clock) -> None:
+        self.joint = joint
+        self.bus = bus
+        self.clock = clock
+
+    @classmethod
+    def problems(cls, joint: Joint, bus: Bus) -> list[Problem]:
+        """What is wrong with this joint's settings, as far as can be told without the drive."""
+        return []
+
+    @classmethod
+    def recognises(cls, identity: Identity) -> bool:
+        """Whether a device that a scan found is one of this family."""
+        return False
+
+    @abstractmethod
+    def configure(self) -> Task[None]:
+        """Check the identity and write volatile settings, the machine file's last. No torque."""
+
+    @abstractmethod
+    def start(self) -> Task[None]:
+        """Process data flows: set the wiring and arm the guard. Ends with valid inputs."""
+
+    @abstractmethod
+    def release(self) -> Task[None]:
+        """Before the bus closes: leave the disabled drive so that our going is no fault."""
+
+    @abstractmethod
+    def status(self) -> Status:
+        """Decode the inputs. Any state but enabled that was not asked for counts as a fault."""
+
+    @abstractmethod
+    def diagnose(self) -> Task[Diagnosis]:
+        """Ask the drive why it stopped. It answers even if the drive does not."""
+
+    @abstractmethod
+    def enable(self, mode: Mode) -> Task[None]:
+        """Put torque on. Ends when the drive follows set-points, so after any brake delay."""
+
+    @abstractmethod
+    def disable(self) -> Task[None]:
+        """Take torque off, from any state. Its first step withdraws the enable command."""
+
+    @abstractmethod
+    def change_mode(self, mode: Mode) -> Task[None]:
+        """While enabled. With `changes_mode_live`, its first step already sends the change."""
+
+    @abstractmethod
+    def reset_fault(self) -> Task[None]:
+        """Clear the drive's fault, if it has one, and leave it disabled."""
+
+    @abstractmethod
+    def quick_stop(self) -> Task[None]:
+        """Stop by the drive's own hardest safe means, from any state, and end disabled."""
+
+    def home(self) -> Task[None]:
+        """While enabled and at rest. Ends at rest with the new position in the inputs.
+
+        The cycle keeps the time-out, and calls `change_mode` afterwards.
+        """
+        raise Refused("this drive cannot home")
+
+    def move_to(self, position: int, velocity: float, acceleration: float) -> Task[None]:
+        """In `Mode.POINT_TO_POINT`: go to `position` in counts, within limits in joint units."""
+        raise Refused("this drive has no point-to-point mode")
+
+    def end_own_move(self) -> Task[None]:
+        """After `home` or `move_to` was closed or failed: ramp to rest, and stay enabled."""
+        return done(None)
+
+    def watch(self) -> Task[None]:
+        """Runs from `start` on, for a profile with checks of its own. An error is a fault."""
+        return done(None)
+
+    def probe(self, index_pulse: bool, falling: bool) -> Task[int]:
+        """Wait for an edge, and give the position latched at it in counts.
+
+        It yields nothing but None; `probe_armed` says when an edge would be caught.
+        """
+        raise Refused("this drive has no touch probe")
+
+    probe_armed = False
+
+    def set_outputs(self, mask: int, values: int) -> Task[None]:
+        raise Refused("this drive has no outputs that the master can set")
+
+    def parameters(self) -> Mapping[str, Parameter]:
+        """The parameters that the profile knows, by name."""
+        return {}
+
+    @abstractmethod
+    def read_parameter(self, parameter: Parameter) -> Task[Value]: ...
+
+    @abstractmethod
+    def write_parameter(self, parameter: Parameter, value: Value) -> Task[None]:
+        """Write to volatile memory. What the cycle owns or relies on is `Refused`."""
+
+    def store_parameters(self) -> Task[None]:
+        """Make the present settings permanent; only ever on a user's request."""
+        raise Refused("this drive cannot store its parameters")
+
+    def history(self) -> Task[list[Diagnosis]]:
+        """The drive's own record of faults, newest first."""
+        return done([])

@@ -1,0 +1,66 @@
+"""Drive parameters: where they are, and their values as bytes and as text."""
+
+import math
+import struct
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from servobus.errors import BadInput, DriveError
+from servobus.machine.model import ValueType
+
+Value: TypeAlias = int | float | str
+
+_LETTERS = {"u8": "B", "i8": "b", "u16": "H", "i16": "h", "u32": "I", "i32": "i", "f32": "f"}
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    index: int
+    """Always the first axis's: a profile adds what the other axes of a device need."""
+    subindex: int
+    type: ValueType
+    name: str = ""
+    writable: bool = True
+    backup: bool = False
+    """A setting that belongs in a backup, as opposed to a reading or a command."""
+    description: str = ""
+
+    def __str__(self) -> str:
+        number = f"0x{self.index:04X}:{self.subindex}"
+        return f"{self.name} ({number})" if self.name else number
+
+    @property
+    def size(self) -> int:
+        """In bytes; 0 for a string."""
+        return struct.calcsize(_LETTERS[self.type]) if self.type != "string" else 0
+
+    def pack(self, value: Value) -> bytes:
+        if self.type == "string":
+            return str(value).encode()
+        try:
+            return struct.pack("<" + _LETTERS[self.type], value)
+        except (struct.error, OverflowError):
+            raise BadInput(f"{value!r} does not fit {self}, which is {self.type}") from None
+
+    def unpack(self, data: bytes) -> Value:
+        """Integers may come in any length: manuals and drives disagree on many."""
+        if self.type == "string":
+            return data.partition(b"\0")[0].decode("latin-1").strip()
+        if not data or (self.type == "f32" and len(data) != 4):
+            raise DriveError(f"{self} came back with {len(data)} bytes, which is no {self.type}")
+        if self.type == "f32":
+            return float(struct.unpack("<f", data)[0])
+        return int.from_bytes(data, "little", signed=self.type.startswith("i"))
+
+    def parse(self, text: str) -> Value:
+        """A value as a user types it: decimal or 0x digits, or the text of a string."""
+        if self.type == "string":
+            return text
+        try:
+            value = float(text) if self.type == "f32" else int(text, 0)
+        except ValueError:
+            value = math.nan
+        if isinstance(value, float) and not math.isfinite(value):
+            raise BadInput(f"{text!r} is no value for {self}, which is {self.type}")
+        self.pack(value)
+        return value
