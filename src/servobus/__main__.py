@@ -1,0 +1,3 @@
+from servobus.cli.main import main
+
+main()
