@@ -1,0 +1,22 @@
+"""Build the simulator of one bus of a machine."""
+
+from servobus.errors import BadInput
+from servobus.machine.model import Machine
+from servobus.sim.bus import SimulatedBus
+
+
+def simulate(machine: Machine, bus_name: str) -> SimulatedBus:
+    if bus_name not in machine.buses:
+        raise BadInput(f"There is no bus {bus_name}. The machine has: {', '.join(machine.buses)}.")
+    kind = machine.buses[bus_name].type
+    if kind == "canopen":
+        from servobus.sim.canopen.bus import SimulatedCanopenBus
+
+        return SimulatedCanopenBus(machine, bus_name)
+    if kind == "ethercat":
+        from servobus.sim.ethercat.bus import SimulatedEthercatBus
+
+        return SimulatedEthercatBus(machine, bus_name)
+    from servobus.sim.mechatrolink.bus import SimulatedMechatrolinkBus
+
+    return SimulatedMechatrolinkBus(machine, bus_name)

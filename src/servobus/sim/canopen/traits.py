@@ -1,0 +1,39 @@
+"""What a device tells the CANopen slave that carries it.
+
+A `Device` may have an attribute `canopen` that holds `CanopenTraits`; without it, the defaults
+hold. The rest comes from its objects, and a service exists only if its objects do:
+
+- Heartbeat producer 0x1017, consumer 0x1016, life guarding 0x100C and 0x100D, the SYNC and EMCY
+  identifiers 0x1005 and 0x1014 (0x80 and 0x80 + node id without them), error behaviour 0x1029.
+- PDO records from 0x1400, 0x1600, 0x1800 and 0x1A00. An entry is fixed where it is not `writable`.
+  The slave adds the rules of CiA 301 to each entry's own `check`.
+- A device without any PDO record gets four free ones each way, with the controlword in 0x1600
+  and the statusword in 0x1A00.
+
+A node reset calls `Device.restart`. A communication reset puts 0x1000 to 0x1FFF back to what
+they were after the last restart. The slave resets the objects that it added itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class CanopenTraits:
+    """A test may change these, as `bus.slaves[address].traits`."""
+
+    boot_time: float = 0.05
+    """Seconds from power-on or a node reset to the boot-up message. At time 0 it has booted."""
+    sends_boot_up: bool = True
+    sdo_delay: float = 0.0
+    """Seconds that each SDO answer takes. A device may change it while it serves a request."""
+    segmented: bool = True
+    aborts: dict[int, int] = field(default_factory=dict)
+    """The device's own abort code for each standard one that it replaces."""
+    remap_while_valid: bool = False
+    """A map may be changed without first setting bit 31 of the PDO's COB-ID."""
+    remap_while_operational: bool = True
+    short_sdo_requests: bool = False
+    """SDO requests of fewer than eight bytes are served."""
+    heard: Callable[[str, int], None] | None = None
+    """Told of each `sdo` request (with its index), `rpdo` (from 1), `nmt` command and `sync`."""

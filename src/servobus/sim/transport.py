@@ -1,0 +1,41 @@
+"""How a simulated bus meets a master in another process, in real time.
+
+Each bus has `open_transport(sim, bus, private)` in its module `transport`. With `private`, it
+takes a free place of its own; otherwise it serves where the machine file says, and raises
+`BadInput` if that is a real interface.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """How a master reaches the simulator."""
+
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """Keys of the bus in the machine file, to be replaced."""
+    prefix: list[str] = field(default_factory=list)
+    """Goes before the command of the cycle process, such as `nsenter`."""
+    note: str = ""
+    """Something that the user should be told, or empty."""
+
+
+class Transport(ABC):
+    endpoint: Endpoint
+
+    @abstractmethod
+    def descriptors(self) -> list[int]:
+        """What to wait on for reading. It is asked again before each wait."""
+
+    @abstractmethod
+    def pump(self) -> bool:
+        """Serve all that waits and send all that is due, without blocking or advancing time.
+
+        It is called after each `advance`, which comes every few milliseconds and whenever a
+        descriptor is readable. Returns whether a master was heard.
+        """
+
+    @abstractmethod
+    def close(self) -> None: ...
