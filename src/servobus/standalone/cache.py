@@ -1,0 +1,36 @@
+"""The user's cache of built interfaces. An entry is there whole or not at all."""
+
+import fcntl
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    """`$SERVOBUS_CACHE_DIR`, or servobus/ in the user's cache."""
+    user = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("SERVOBUS_CACHE_DIR") or Path(user, "servobus")).absolute()
+
+
+@contextmanager
+def workshop() -> Iterator[Path]:
+    """Lock the cache, and give a scratch folder from which entries can be renamed into it."""
+    cache = cache_folder()
+    cache.mkdir(parents=True, exist_ok=True)
+    with (cache / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print("Waiting for another servobus to build the ROS interfaces.", file=sys.stderr)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        for abandoned in cache.glob("unfinished-*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        # A new name each time: the compilers of a killed build may still write to the old one.
+        with tempfile.TemporaryDirectory(
+            prefix="unfinished-", dir=cache, ignore_cleanup_errors=True
+        ) as scratch:
+            yield Path(scratch)
