@@ -32,6 +32,17 @@ class Pdo:
     """The mapping is the device's own, and is not written."""
     every: int = 1
     """CANopen: exchanged in every nth cycle."""
+    occasional: bool = False
+    """CANopen: goes out only in a sequence, or in place of a PDO that is no smaller."""
+
+    @property
+    def is_output(self) -> bool:
+        return self.index < 0x1A00
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return (sum(entry.bits for entry in self.entries) + 7) // 8
 
 
 class ObjectPort(Port):
@@ -40,6 +51,10 @@ class ObjectPort(Port):
     """The master's images."""
     emergencies: deque[bytes]
     """The latest emergency messages, oldest first. Each one puts the port in `Master.news`."""
+    latency = 0.0
+    """From `Drive.start` on: seconds from a step to the device taking that step's outputs."""
+    boots = 0
+    """How often the device was seen to restart."""
 
     @abstractmethod
     def upload(self, index: int, subindex: int, timeout: float = 1.0) -> Task[bytes]:
