@@ -6,6 +6,7 @@ takes a free place of its own; otherwise it serves where the machine file says, 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,6 +37,15 @@ class Transport(ABC):
         It is called after each `advance`, which comes every few milliseconds and whenever a
         descriptor is readable. Returns whether a master was heard.
         """
+
+    def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
+        """Like `pump`, after this process stood still. `run` lets that many seconds pass.
+
+        What waits is taken first, so that the simulator's own stall trips no watchdog.
+        """
+        heard = self.pump()
+        run(stall)
+        return self.pump() or heard
 
     @abstractmethod
     def close(self) -> None: ...

@@ -36,4 +36,21 @@ class CanopenTraits:
     short_sdo_requests: bool = False
     """SDO requests of fewer than eight bytes are served."""
     heard: Callable[[str, int], None] | None = None
-    """Told of each `sdo` request (with its index), `rpdo` (from 1), `nmt` command and `sync`."""
+    """Told of each `sdo` request (with its index), `rpdo` (from 1), `nmt` command and `sync`, and
+    of `reset-communication` once the slave has put the communication objects back."""
+    drops_rpdo: Callable[[int], bool] | None = None
+    """Asked before `heard` whether the device has no time for this RPDO."""
+    protocol_error: Callable[[int], None] | None = None
+    """Takes the emergency code for a wrong RPDO or SYNC length, or for an RPDO's time-out.
+    Without it, the slave itself sends the emergency for an RPDO that is too short."""
+    event_objects: frozenset[int] | None = None
+    """Only changes of these indices trigger an event TPDO; by default any that it maps."""
+    consumes_sync: bool = True
+    guarding_starts_at_once: bool = False
+    """The life time runs from when it is set, and not from the first guard request."""
+    obeys_error_behaviour: bool = True
+    """0x1029:1, where it exists, chooses the NMT state after the master is lost."""
+    node_id: int | None = None
+    """Replaces the machine file's address from the next boot on."""
+    bitrate: int | None = None
+    """On a bus of another bit rate, the node neither hears nor is heard."""

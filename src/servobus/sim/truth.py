@@ -1,0 +1,44 @@
+"""The record of what the simulated mechanisms really did: `<bus>.csv`."""
+
+import csv
+from pathlib import Path
+
+from servobus.errors import BadInput
+from servobus.sim.bus import Truth
+
+IDLE_INTERVAL = 0.01
+FLUSH_INTERVAL = 0.1
+
+
+class TruthLog:
+    def __init__(self, path: Path, truths: dict[str, Truth], period: float) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("w", newline="", buffering=1 << 20)
+        except OSError as error:
+            raise BadInput(f"--truth: {path} cannot be written: {error.strerror}.") from None
+        self._rows = csv.writer(self._file, lineterminator="\n")
+        self._rows.writerow(["time", "joint", "position", "velocity", "powered"])
+        self._file.flush()
+        self._truths = truths
+        self._cycle = min(0.5 * period, IDLE_INTERVAL)  # a cycle's frames may come one by one
+        self._since_row = IDLE_INTERVAL
+        self._since_flush = 0.0
+
+    def sample(self, unix_time: float, elapsed: float, master_heard: bool) -> None:
+        """Write rows if they are due, `elapsed` seconds after the last call."""
+        self._since_row += elapsed
+        self._since_flush += elapsed
+        if self._since_row >= (self._cycle if master_heard else 0.9 * IDLE_INTERVAL):
+            self._since_row = 0.0
+            stamp = f"{unix_time:.6f}"
+            self._rows.writerows(
+                (stamp, name, f"{truth.position:.9f}", f"{truth.velocity:.9f}", int(truth.powered))
+                for name, truth in self._truths.items()
+            )
+        if self._since_flush >= 0.9 * FLUSH_INTERVAL:
+            self._since_flush = 0.0
+            self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
