@@ -1,0 +1,1 @@
+"""The EtherCAT master, over pysoem or the direct link to simulated slaves."""

@@ -1,0 +1,119 @@
+"""Distributed clocks: SYNC0 in the slaves, and our cycle locked to it.
+
+The first slave with a clock is the reference. Times are compared in their low 32 bits only,
+because many slaves have no more.
+"""
+
+from servobus.buses.ethercat.registers import Register, Registers
+from servobus.core.tasks import Task
+
+LATCH_DELAY = 0.5
+"""Cycles from a frame to the SYNC0 pulse that latches it, and so from a pulse to a frame."""
+
+_CYCLIC_SYNC0 = 0x03
+_LEAD = 0.1  # seconds in which the start of SYNC0 must reach the slave
+_SETTLING = 3.0
+_SETTLED = 0.02  # of a cycle
+_FILTER_RESET = 0x1000
+
+# The loop settles in about 100 cycles. A frame that is very late says nothing about the clocks,
+# so errors count only up to a tenth of a cycle.
+_PROPORTIONAL = 0.05
+_INTEGRAL = 0.0006
+_LARGEST_ERROR = 0.1
+_LARGEST_DRIFT = 0.002
+
+
+def _signed(difference: int) -> int:
+    return (difference + 0x8000_0000) % 0x1_0000_0000 - 0x8000_0000
+
+
+class PhaseLock:
+    """Keeps frames passing the reference clock at the phase at which the first one did.
+
+    SYNC0 is then placed by that phase, so there is nothing to pull in at the start.
+    """
+
+    def __init__(self, period: float) -> None:
+        self.cycle = round(period * 1e9)
+        self.error = 0
+        """Nanoseconds by which the latest frame was late."""
+        self.due: int | None = None
+        """The reference time at which the latest frame should have passed."""
+        self._bound = round(self.cycle * _LARGEST_ERROR)
+        self._drift = 0.0
+
+    def follow(self, passed: int) -> float:
+        """Given when a frame passed, the seconds by which to move the next step."""
+        cycle, due = self.cycle, self.due
+        if due is None:
+            self.due = passed
+            return 0.0
+        error = passed - due - cycle
+        if not -self._bound <= error <= self._bound:
+            error = (_signed(passed - due) + cycle // 2) % cycle - cycle // 2
+            self.error, self.due = error, passed - error
+            error = max(-self._bound, min(self._bound, error))
+        else:
+            self.error, self.due = error, due + cycle
+        drift = self._drift + _INTEGRAL * error
+        if abs(drift) < _LARGEST_DRIFT * cycle:
+            self._drift = drift
+        return -1e-9 * (_PROPORTIONAL * error + drift)
+
+    def pulse_after(self, time: int) -> int:
+        """The first time for SYNC0 from `time` on."""
+        assert self.due is not None
+        pulse = self.due + round(self.cycle * LATCH_DELAY)
+        return time + _signed(pulse - time) % self.cycle
+
+
+def start_sync0(slave: Registers, lock: PhaseLock) -> Task[None]:
+    """In PRE-OP, while frames flow. Ends once the pulses have begun."""
+    clock = slave.clock
+    yield from stop_sync0(slave)
+    yield from slave.persist(lambda: lock.due)
+    end = clock.now + _SETTLING  # after that, the slave can judge for itself
+    while clock.now < end:
+        difference = yield from slave.get(Register.SYSTEM_TIME_DIFFERENCE, 4)
+        if difference & 0x7FFF_FFFF < _SETTLED * lock.cycle:  # the top bit is the sign
+            break
+        yield from clock.wait(0.02)
+    yield from slave.set(Register.CYCLIC_UNIT_CONTROL, 1, 0)
+    yield from slave.set(Register.SYNC0_CYCLE_TIME, 4, lock.cycle)
+
+    def activate() -> bool | None:
+        """All in one step: a start time that has passed would never be reached."""
+        now = slave.peek(Register.SYSTEM_TIME, 8)
+        if not now:
+            return None
+        start = lock.pulse_after(int.from_bytes(now, "little") + round(_LEAD * 1e9))
+        write, at = slave.link.write, slave.position
+        return (
+            write(at, Register.SYNC_START_TIME, start.to_bytes(8, "little"))
+            and write(at, Register.SYNC_ACTIVATION, bytes([_CYCLIC_SYNC0]))
+        ) or None
+
+    yield from slave.persist(activate)
+    yield from clock.wait(_LEAD + lock.cycle * 1e-9)
+
+
+def stop_sync0(slave: Registers) -> Task[None]:
+    return slave.set(Register.SYNC_ACTIVATION, 1, 0)
+
+
+def set_clock_by(slave: Registers, peer: Registers) -> Task[None]:
+    """Set the clock of a slave that was switched off, without touching any other."""
+
+    def lag() -> int | None:
+        """The peer is read before and after, so that the round trips cancel."""
+        readings = [each.peek(Register.SYSTEM_TIME, 8) for each in (peer, slave, peer)]
+        if not all(readings):
+            return None
+        before, own, after = (int.from_bytes(each or b"", "little") for each in readings)
+        return before + _signed(after - before) // 2 - own
+
+    offset = yield from slave.get(Register.SYSTEM_TIME_OFFSET, 8)
+    offset += yield from slave.persist(lag)
+    yield from slave.set(Register.SYSTEM_TIME_OFFSET, 8, offset)
+    yield from slave.set(Register.SPEED_COUNTER_START, 2, _FILTER_RESET)

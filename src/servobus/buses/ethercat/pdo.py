@@ -1,0 +1,108 @@
+"""A slave's process data: its PDO maps and their assignment to the sync managers."""
+
+import struct
+from collections.abc import Sequence
+
+from servobus.cia402.port import Mapped, ObjectPort, Pdo, SdoAbort
+from servobus.core.tasks import Task
+from servobus.errors import DriveError
+
+OUTPUT_ASSIGNMENT = 0x1C12
+INPUT_ASSIGNMENT = 0x1C13
+
+
+class Assignment:
+    """The PDOs of one direction. What a slave will not have written is used as it is."""
+
+    def __init__(self, port: ObjectPort, index: int) -> None:
+        self._port = port
+        self._index = index
+        self._maps: dict[int, tuple[Mapped, ...]] = {}
+        self._emptied = False
+        self.offsets: dict[tuple[int, int], int] = {}
+        """Set by `assign`: where each object lies, in bytes."""
+        self.size = 0
+
+    def add(self, pdo: Pdo) -> Task[None]:
+        """Write a PDO's map, or make sure that it already holds the entries."""
+        if pdo.index not in self._maps:
+            self._maps[pdo.index] = yield from self._settle_map(pdo)
+        missing = [e for e in pdo.entries if e.index and e not in self._maps[pdo.index]]
+        if missing:
+            names = ", ".join(f"0x{e.index:04X}:{e.subindex} ({e.bits} bits)" for e in missing)
+            raise DriveError(
+                f"PDO 0x{pdo.index:04X} cannot be changed, and lacks {names}. "
+                "Check that the joint's `drive` and `description` are this device's"
+            )
+
+    def _settle_map(self, pdo: Pdo) -> Task[tuple[Mapped, ...]]:
+        present = yield from self._read_map(pdo.index)
+        if pdo.fixed or present == pdo.entries:
+            return pdo.entries if present is None else present
+        yield from self._empty()
+        numbers = [e.index << 16 | e.subindex << 8 | e.bits for e in pdo.entries]
+        try:
+            yield from self._write_list(pdo.index, "<I", numbers)
+        except SdoAbort:
+            if present is None or present != (yield from self._read_map(pdo.index)):
+                raise
+            return present
+        return pdo.entries
+
+    def _empty(self) -> Task[None]:
+        """Strict slaves let a map change only while it is not assigned (ETG.1020)."""
+        if not self._emptied:
+            self._emptied = True
+            try:
+                yield from self._port.download(self._index, 0, b"\0")
+            except SdoAbort:
+                return  # the assignment is fixed; the maps may still be free
+
+    def assign(self) -> Task[None]:
+        """Put the added PDOs, and no others if the slave allows it, into the process data."""
+        wanted = sorted(self._maps)
+        assigned = yield from self._read_list(self._index)
+        if assigned is None or sorted(assigned) != wanted:
+            try:
+                yield from self._write_list(self._index, "<H", wanted)
+                assigned = wanted
+            except SdoAbort as refusal:
+                # With nothing to read either, only the sizes can show what the slave has.
+                assigned = yield from self._read_list(self._index)
+                assigned = wanted if assigned is None else assigned
+                if left_out := [f"0x{pdo:04X}" for pdo in wanted if pdo not in assigned]:
+                    raise DriveError(
+                        f"PDO {', '.join(left_out)} cannot be assigned: {refusal}", refusal.code
+                    ) from None
+        bits = 0
+        for index in assigned:
+            entries = self._maps.get(index) or (yield from self._read_map(index)) or ()
+            for entry in entries:
+                if entry.index and bits % 8 == 0:
+                    self.offsets.setdefault((entry.index, entry.subindex), bits // 8)
+                bits += entry.bits
+        self.size = (bits + 7) // 8
+
+    def _read_map(self, index: int) -> Task[tuple[Mapped, ...] | None]:
+        numbers = yield from self._read_list(index)
+        if numbers is None:
+            return None
+        return tuple(Mapped(each >> 16, each >> 8 & 0xFF, each & 0xFF) for each in numbers)
+
+    def _read_list(self, index: int) -> Task[list[int] | None]:
+        """None if the slave will not tell."""
+        numbers = []
+        try:
+            count = int.from_bytes((yield from self._port.upload(index, 0))[:1], "little")
+            for subindex in range(1, count + 1):
+                data = yield from self._port.upload(index, subindex)
+                numbers.append(int.from_bytes(data, "little"))
+        except SdoAbort:
+            return None
+        return numbers
+
+    def _write_list(self, index: int, layout: str, numbers: Sequence[int]) -> Task[None]:
+        yield from self._port.download(index, 0, b"\0")
+        for subindex, number in enumerate(numbers, 1):
+            yield from self._port.download(index, subindex, struct.pack(layout, number))
+        yield from self._port.download(index, 0, bytes([len(numbers)]))

@@ -1,0 +1,142 @@
+"""Which slaves a frame's inputs can be trusted for.
+
+A frame has one working counter for all slaves. When that changes, no input is used until each
+slave has been asked for its state. Those that fail go out of service, and the rest go on.
+"""
+
+from collections import deque
+from contextlib import suppress
+
+from servobus.buses.ethercat.link import NO_FRAME, Link
+from servobus.buses.ethercat.port import EthercatPort
+from servobus.buses.ethercat.registers import Register
+from servobus.buses.ethercat.states import AlState, AlStatus
+from servobus.core.master import Port
+from servobus.core.tasks import Clock, Task
+from servobus.errors import BusError, ServobusError
+
+_UNKNOWN = -2
+_PATROL_INTERVAL = 0.02
+_READS_IN_A_STEP = 6
+_ADMISSION_TIMEOUT = 1.0
+_MAILBOX_FULL = 0x08
+_DEVICE_TYPE = 0x1000
+
+
+class Watch:
+    def __init__(self, clock: Clock, news: list[Port]) -> None:
+        self._clock = clock
+        self._news = news
+        self.counter = _UNKNOWN
+        """The working counter that vouches for every slave in service."""
+        self.latest = _UNKNOWN
+        """That of the latest frame."""
+        self.good_frames = 0
+        self.due = 0.0
+        """When `look` next has something to do."""
+        self.started: tuple[EthercatPort, ...] = ()
+        self.serving: tuple[EthercatPort, ...] = ()
+        self.out_of_service: tuple[EthercatPort, ...] = ()
+        self._survey: Task[None] | None = None
+        self._collecting: Task[bytes] | None = None
+        self._beat: deque[tuple[EthercatPort, Register]] = deque()
+
+    def admit(self, port: EthercatPort) -> Task[None]:
+        """Put a slave in OP into service. Ends when the image holds its inputs."""
+        if port not in self.started:
+            self.started += (port,)
+        self._serve((*self.serving, port))
+        yield  # the frame under way may have passed before it was in OP
+        before = self.good_frames
+        yield from self._clock.until(
+            lambda: self.good_frames > before or port.trouble, _ADMISSION_TIMEOUT
+        )
+        if port.trouble:
+            raise BusError(port.trouble)
+        if self.good_frames == before:
+            self.withdraw(port)
+            raise BusError(
+                f"EtherCAT slave {port.position} is in OP, but frames come back late or with too "
+                "low a working counter. Check the cables, or lower the bus's `rate`"
+            )
+
+    def withdraw(self, port: EthercatPort) -> None:
+        self._serve(tuple(each for each in self.serving if each is not port))
+
+    def _serve(self, ports: tuple[EthercatPort, ...]) -> None:
+        self.serving = ports
+        self.out_of_service = tuple(port for port in self.started if port not in ports)
+        self._beat.clear()
+        if self.counter < self._least_counter():
+            self.counter = _UNKNOWN
+
+    def _least_counter(self) -> int:
+        """Slaves out of service may add to it, by how much depends on their state and make."""
+        return sum(2 * bool(port.sizes.outputs) + bool(port.sizes.inputs) for port in self.serving)
+
+    def doubt(self) -> None:
+        """Have every slave asked for its state."""
+        if self._survey is None:
+            self._survey = self._ask_all()
+        self.due = 0.0
+
+    def look(self, link: Link) -> None:
+        """Called after a frame is sent, so that the round trips here do not delay it."""
+        if self.latest == NO_FRAME:
+            return  # each access would only run into its time-out
+        if self._survey is not None:
+            if next(self._survey, True):
+                self._survey = None
+        elif self._collecting is not None:
+            with suppress(StopIteration, ServobusError):
+                return next(self._collecting)
+            self._collecting = None
+        else:
+            self.due = self._clock.now + _PATROL_INTERVAL
+            if self.serving and not link.busy:
+                self._patrol()
+
+    def _ask_all(self) -> Task[None]:
+        counter = self.latest
+        for number, port in enumerate(self.serving, 1):
+            # Twice, because SOEM can take a very late frame for the answer.
+            while (fault := self._ask(port)) is None or (fault and fault != self._ask(port)):
+                yield
+            if fault and port in self.serving:
+                self.withdraw(port)
+                port.trouble = fault
+                self._news.append(port)
+            if number % _READS_IN_A_STEP == 0:
+                yield
+        self.counter = counter if counter >= self._least_counter() else _UNKNOWN
+
+    def _ask(self, port: EthercatPort) -> str | None:
+        """What is wrong with a slave, if anything; None if the frame was lost."""
+        data = port.registers.peek(Register.AL_STATUS, AlStatus.SIZE)
+        if data is None:
+            return None
+        if not data:
+            return (
+                f"EtherCAT slave {port.position} is lost: it was unplugged, switched off or "
+                "restarted. Check its power and the cables up to it"
+            )
+        status = AlStatus.unpack(data)
+        if status.is_in(AlState.OP):
+            return ""
+        return f"EtherCAT slave {port.position} left OP: it is in {status}"
+
+    def _patrol(self) -> None:
+        """Read one register: a slave can leave OP and still count, or hold an emergency."""
+        if not self._beat:
+            stops = (Register.AL_STATUS, Register.MAILBOX_IN_STATUS)
+            self._beat.extend((port, register) for port in self.serving for register in stops)
+        port, register = self._beat.popleft()
+        if register is Register.AL_STATUS:
+            if self._ask(port):
+                self.doubt()
+        elif not port.mailbox_in_use:
+            status = port.registers.peek(register, 1)
+            if status and status[0] & _MAILBOX_FULL:
+                # Any transfer empties the mailbox, and unlike `mbx_receive` releases the GIL.
+                self._collecting = port.upload(_DEVICE_TYPE, 0)
+                self.due = 0.0
