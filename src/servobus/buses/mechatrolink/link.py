@@ -1,0 +1,123 @@
+"""The public interface to a MECHATROLINK-III master card. See docs/mechatrolink-links.md."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from servobus.core.tasks import Clock, Task
+from servobus.errors import BadInput, BusError
+
+__all__ = ["BusError", "Clock", "Link", "LinkSettings", "Responses", "Task", "register_link"]
+
+ENTRY_POINTS = "servobus.links"
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSettings:
+    """How the card is to run the wire. Times are in seconds."""
+
+    stations: Mapping[int, int]
+    """Each station's frame size by its address, in the order of the frames in both buffers."""
+    transmission_cycle: float
+    communication_cycle: float
+    """A whole multiple of the transmission cycle. `Link.send` is called once in each."""
+    dead_man: float
+    """How long the card keeps the wire running without a `Link.send`."""
+
+
+class Responses(NamedTuple):
+    """What the stations said in one communication cycle."""
+
+    frames: bytes
+    """Every station's response frame, end to end. That of a silent station may hold anything."""
+    answered: bytes
+    """For each station 1, or 0 if its response was missing or corrupt."""
+    sampled_at: float
+    """When that cycle ran, on the link's `clock`."""
+    phase_shift: float = 0.0
+    """Seconds by which the next `send` should come later, to keep in step with the card."""
+
+
+class Link(ABC):
+    """A master card. It keeps the wire's cycle whether or not the host is on time.
+
+    The card counts WDT in byte 1 of each command, and repeats the last buffer when the host is
+    late. Once the host has been silent for the dead-man time, it stops the wire until the next
+    `open`, which makes every connected drive drop its servo.
+
+    No method may block: `scan` and `open` are generators that `yield` to wait for a cycle. Every
+    failure is a `BusError` that says what the user should do.
+    """
+
+    latency = 0.0
+    """Seconds from `send` to the start of the cycle that carries its commands."""
+
+    def __init__(self, options: Mapping[str, Any], clock: Clock) -> None:
+        """Touches no hardware. `options` are the bus's, and have passed `problems`."""
+        self.options = options
+        self.clock = clock
+
+    @classmethod
+    def problems(cls, options: Mapping[str, Any]) -> Mapping[str, str]:
+        """What is wrong with the options, by key."""
+        return {}
+
+    @abstractmethod
+    def scan(self) -> Task[Mapping[int, int]]:
+        """The frame size of each station on the wire, by address. Only called while closed."""
+
+    @abstractmethod
+    def open(self, settings: LinkSettings) -> Task[None]:
+        """Take the card. The wire starts with the first `send`. An absent station is no error."""
+
+    @abstractmethod
+    def send(self, commands: bytes) -> None:
+        """Hand over every station's command frame, end to end, for the next cycle."""
+
+    @abstractmethod
+    def receive(self) -> Responses | None:
+        """The newest responses, or None if there are none since the last call.
+
+        After the dead-man has tripped, this or `send` raises.
+        """
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop the wire and free the card, from any state. Never raises. `open` may follow."""
+
+
+_registered: dict[str, type[Link]] = {}
+
+
+def register_link(name: str, link: type[Link]) -> None:
+    """Offer a link as `link: <name>`, in this process only. Packages use an entry point."""
+    if not (isinstance(link, type) and issubclass(link, Link)):
+        raise BadInput(f"the link {name!r} must be a subclass of Link, not {link!r}")
+    _registered[name.lower()] = link
+
+
+def find_link(name: str) -> type[Link]:
+    name = name.lower()
+    if name in _registered:
+        return _registered[name]
+    if name == "udp":  # found even in a checkout, which has no package metadata
+        from servobus.buses.mechatrolink.udp import UdpLink
+
+        return UdpLink
+
+    from importlib.metadata import entry_points
+
+    installed = {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINTS)}
+    if name not in installed:
+        known = ", ".join(sorted({"udp", *_registered, *installed}))
+        raise BadInput(
+            f"there is no link called {name!r}. Choose from {known}, or install the adapter "
+            "of your master card (see docs/mechatrolink-links.md)"
+        )
+    try:
+        link = installed[name].load()
+    except Exception as error:  # an adapter may fail in any way, as when its library is missing
+        raise BadInput(f"the link {name!r} is installed but cannot be loaded: {error}") from error
+    register_link(name, link)
+    return _registered[name]

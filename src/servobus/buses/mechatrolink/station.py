@@ -1,0 +1,219 @@
+"""One station: its communication phase, start-up and shut-down (§2.6, §6.1), and its services."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+from servobus.buses.mechatrolink import codec
+from servobus.buses.mechatrolink.channel import PROMPT, SELECTED_MONITORS, SLOW, Channel
+from servobus.buses.mechatrolink.codec import Command, IdCode, ParameterMode
+from servobus.buses.mechatrolink.timing import Cycles
+from servobus.buses.mechatrolink.words import (
+    FIRST_ALARM,
+    CmdStat,
+    CommandAlarm,
+    ComMod,
+    MemoryMode,
+    SvcmdStat,
+)
+from servobus.core.master import Identity, Port
+from servobus.core.tasks import Clock, Task
+from servobus.errors import BusError, DriveError
+
+_BOOT_TIME = 2.0
+_ID_PART = 24
+_SELECTION_BITS = 0x0FFF_0000
+_VOLATILE_LONG = MemoryMode.of(MODE=1, DATA_TYPE=3)
+_RESTARTED = "the drive has restarted. Check its power supply, then reset the fault"
+
+
+class Phase(IntEnum):
+    UNCONNECTED = 1
+    ASYNCHRONOUS = 2
+    SYNCHRONOUS = 3
+
+
+class Station(Port):
+    def __init__(self, channel: Channel, cycles: Cycles, clock: Clock, latency: float) -> None:
+        self.channel = channel
+        self.cycles = cycles
+        self.latency = latency
+        self.phase = Phase.UNCONNECTED
+        self.started = False
+        self.monitored = False
+        """Whether the latest response carried valid monitors, and so belongs in the inputs."""
+        self.inputs = memoryview(b"")
+        """The last response that did."""
+        self.on_change: Callable[[], None] | None = None
+        """Called when the inputs show another command, CMD_STAT or SVCMD_STAT."""
+        self._clock = clock
+        self._answering = False
+        self._recovering = False  # a transaction has ended, but its responses are still coming
+        self._position_valid = False
+
+    @property
+    def patience(self) -> float:  # type: ignore[override]
+        """Transactions in the main command bring no monitors, and bound their own waiting."""
+        blind = self.channel.displaced or self._recovering
+        return SLOW if blind and self._answering else 0.0
+
+    def observe(self, frame: bytes | None) -> None:
+        """Judge a response whose header differs from the last one's. None is no response."""
+        self._answering, self.monitored = frame is not None, False
+        if frame is None or self.phase is Phase.UNCONNECTED:
+            return
+        status = CmdStat(codec.CMD_STAT.read(frame))
+        servo = SvcmdStat(codec.SVCMD_STAT.read(frame))
+        self._recovering = frame[0] not in codec.MONITORED_COMMANDS and (
+            self.channel.displaced or self._recovering
+        )
+        if status.COMM_ALM >= FIRST_ALARM:
+            self.phase = Phase.ASYNCHRONOUS
+        if status.CMD_ALM == CommandAlarm.PHASE and frame[0] != Command.INTERPOLATE:
+            self._lose()  # only phase 1 refuses the other commands
+        elif frame[0] in codec.MONITORED_COMMANDS and servo & _SELECTION_BITS == SELECTED_MONITORS:
+            if self._position_valid and not servo.POS_RDY and not status.D_ALM:
+                self._lose()  # what a drive answers in phase 1 is undefined, but not POS_RDY
+                return
+            self._position_valid &= bool(servo.POS_RDY)
+            self.monitored = True
+
+    def _lose(self) -> None:
+        self.trouble = _RESTARTED
+        self.phase = Phase.UNCONNECTED
+        self.channel.restart(Command.NOP)
+
+    def describe_silence(self) -> str:
+        if self._answering:
+            return "the drive answers without its position, as after a restart. Reset the fault"
+        return f"station {self.channel.address} does not answer. Check its cable and power"
+
+    def connect(self) -> Task[None]:
+        channel = self.channel
+        self.started = False
+        # Always first: a station that a dead master left connected would ignore CONNECT.
+        self.leave()
+        if not (yield from self._clock.until(lambda: channel.response, _BOOT_TIME)):
+            raise BusError(
+                f"station {channel.address} does not answer. Check its cable and power, and that "
+                "its address switches were set before it was switched on"
+            )
+        yield from channel.cycles(3)
+        channel.restart(Command.NOP)
+        yield from channel.wait(_is_ready_for_connect, "DISCONNECT", SLOW)
+        channel.hold(
+            Command.CONNECT,
+            VER=codec.VERSION,
+            COM_MOD=ComMod.of(SUBCMD=channel.has_sub_commands),
+            COM_TIM=self.cycles.com_tim,
+            PROFILE_TYPE=codec.STANDARD_SERVO_PROFILE,
+        )
+        yield from channel.completion(timeout=SLOW)
+        self.phase, self.trouble = Phase.ASYNCHRONOUS, ""
+        channel.hold(Command.SMON)  # not NOP, whose response has no monitors
+        yield from channel.completion()
+
+    def resume(self) -> Task[None]:
+        yield from self.channel.completion(lambda _: self.monitored)
+        self.started = True
+
+    def leave(self) -> None:
+        """Hold DISCONNECT, which is done after two cycles whatever the response says (§3.1.8)."""
+        self.phase = Phase.UNCONNECTED
+        self.monitored = self._position_valid = self._recovering = False
+        self.channel.restart(Command.DISCONNECT)
+
+    def identify(self) -> Task[Identity]:
+        vendor = yield from self.read_id(IdCode.VENDOR)
+        device = yield from self.read_id(IdCode.DEVICE)
+        firmware = yield from self.read_id(IdCode.FIRMWARE)
+        try:
+            model = yield from self.read_id(IdCode.DRIVE_MODEL)
+        except DriveError:  # a name is only for show
+            model = 0
+        name = model.to_bytes(IdCode.DRIVE_MODEL.size, "little").partition(b"\0")[0]
+        return Identity(
+            self.channel.address, vendor, device, firmware, name.decode("ascii", "replace").strip()
+        )
+
+    def read_id(self, code: IdCode) -> Task[int]:
+        value = 0
+        for offset in range(0, code.size, _ID_PART):
+            size = min(code.size - offset, _ID_PART)
+            answer = yield from self.channel.ask_main(
+                Command.ID_RD, ID_CODE=code, OFFSET=offset, SIZE=size
+            )
+            value |= answer["ID"] % 256**size << 8 * offset
+        return value
+
+    def read(self, number: int, size: int, mode: ParameterMode) -> Task[bytes]:
+        answer = yield from self.channel.ask(Command.SVPRM_RD, NO=number, SIZE=size, MODE=mode)
+        return answer["PARAMETER"].to_bytes(16, "little")[:size]
+
+    def write(
+        self, number: int, data: bytes, mode: ParameterMode, timeout: float = PROMPT
+    ) -> Task[None]:
+        value = int.from_bytes(data, "little")
+        yield from self.channel.ask(
+            Command.SVPRM_WR, timeout, NO=number, SIZE=len(data), MODE=mode, PARAMETER=value
+        )
+
+    def read_memory(self, address: int) -> Task[int]:
+        """32 bits of the virtual memory (§9)."""
+        answer = yield from self.channel.ask(
+            Command.MEM_RD, MODE=_VOLATILE_LONG, SIZE=1, ADDRESS=address
+        )
+        return answer["DATA"] % 256**4
+
+    def alarms(self, history: bool = False) -> Task[list[int]]:
+        """Alarm and warning codes: 12 at most while the servo is off, else 4."""
+        ask = self.channel.ask_main if history and self.channel.idle else self.channel.ask
+        answer = yield from ask(Command.ALM_RD, ALM_RD_MOD=history)
+        return codec.alarm_codes(answer["ALM_DATA"])
+
+    def clear_alarms(self) -> Task[None]:
+        yield from self.channel.ask_main(Command.ALM_CLR, SLOW, ALM_CLR_MOD=0)
+        yield from self.channel.completion()
+
+    def apply_parameters(self) -> Task[None]:
+        yield from self.channel.ask_main(Command.CONFIG, SLOW, CONFIG_MOD=0)
+
+    def close_brake(self) -> Task[None]:
+        yield from self.channel.ask_main(Command.BRK_ON)
+
+    def sensor_on(self) -> Task[None]:
+        """Ends with a valid position, or with an alarm that says why there is none."""
+
+        def settled(frame: bytes) -> int:
+            self._position_valid = bool(SvcmdStat(codec.SVCMD_STAT.read(frame)).POS_RDY)
+            return self._position_valid or CmdStat(codec.CMD_STAT.read(frame)).D_ALM
+
+        yield from self.channel.ask_main(Command.SENS_ON, SLOW)
+        yield from self.channel.completion(settled, SLOW)
+
+    def servo_on(self) -> Task[None]:
+        """Enter phase 3 first, since SYNC_SET would take the servo off again."""
+        if self.phase is not Phase.SYNCHRONOUS:
+            answer = yield from self.channel.ask_main(Command.SYNC_SET, SLOW)
+            if CmdStat(answer["CMD_STAT"]).COMM_ALM < FIRST_ALARM:
+                self.phase = Phase.SYNCHRONOUS
+        yield from self.channel.completion(timeout=SLOW)  # lets a transaction finish
+        self.channel.hold(Command.SV_ON)
+        yield from self.channel.completion(_is_servo_on, SLOW)
+
+    def withdraw(self) -> None:
+        """Stop asking for torque, at once."""
+        if self.phase is not Phase.UNCONNECTED and self.channel.standing is not Command.SV_OFF:
+            self.channel.hold(Command.SV_OFF)
+
+    def servo_off(self) -> Task[None]:
+        self.withdraw()
+        if self.phase is not Phase.UNCONNECTED:
+            yield from self.channel.completion(lambda frame: not _is_servo_on(frame), SLOW)
+
+
+def _is_ready_for_connect(frame: bytes) -> bool:
+    return frame[0] == Command.NOP and bool(CmdStat(codec.CMD_STAT.read(frame)).CMDRDY)
+
+
+def _is_servo_on(frame: bytes) -> bool:
+    return bool(SvcmdStat(codec.SVCMD_STAT.read(frame)).SV_ON)
