@@ -7,14 +7,7 @@ from servobus.buses.mechatrolink import codec
 from servobus.buses.mechatrolink.channel import PROMPT, SELECTED_MONITORS, SLOW, Channel
 from servobus.buses.mechatrolink.codec import Command, IdCode, ParameterMode
 from servobus.buses.mechatrolink.timing import Cycles
-from servobus.buses.mechatrolink.words import (
-    FIRST_ALARM,
-    CmdStat,
-    CommandAlarm,
-    ComMod,
-    MemoryMode,
-    SvcmdStat,
-)
+from servobus.buses.mechatrolink.words import FIRST_ALARM, CmdStat, CommandAlarm, ComMod, SvcmdStat
 from servobus.core.master import Identity, Port
 from servobus.core.tasks import Clock, Task
 from servobus.errors import BusError, DriveError
@@ -22,7 +15,6 @@ from servobus.errors import BusError, DriveError
 _BOOT_TIME = 2.0
 _ID_PART = 24
 _SELECTION_BITS = 0x0FFF_0000
-_VOLATILE_LONG = MemoryMode.of(MODE=1, DATA_TYPE=3)
 _RESTARTED = "the drive has restarted. Check its power supply, then reset the fault"
 
 
@@ -156,13 +148,6 @@ class Station(Port):
         yield from self.channel.ask(
             Command.SVPRM_WR, timeout, NO=number, SIZE=len(data), MODE=mode, PARAMETER=value
         )
-
-    def read_memory(self, address: int) -> Task[int]:
-        """32 bits of the virtual memory (§9)."""
-        answer = yield from self.channel.ask(
-            Command.MEM_RD, MODE=_VOLATILE_LONG, SIZE=1, ADDRESS=address
-        )
-        return answer["DATA"] % 256**4
 
     def alarms(self, history: bool = False) -> Task[list[int]]:
         """Alarm and warning codes: 12 at most while the servo is off, else 4."""
