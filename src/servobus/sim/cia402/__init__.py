@@ -1,0 +1,1 @@
+"""The parts of the CiA 402 drive profile that simulated drives share."""
