@@ -62,6 +62,12 @@ class EthercatPort(ObjectPort):
     def has_clock(self) -> bool:
         return self._found.has_clock
 
+    @property
+    def fresh(self) -> bool:
+        """Whether the inputs came with the latest frame."""
+        watch = self._master.watch
+        return watch.latest == watch.counter and self in watch.serving
+
     def require(self, needs: Needs) -> None:
         """During `Drive.configure`."""
         if needs.sync0 and not self.has_clock:
