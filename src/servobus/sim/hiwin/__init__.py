@@ -1,0 +1,1 @@
+"""A strict HIWIN E1 / E2 drive, after manual MD24UJ01 V1.8; § points into it."""

@@ -1,0 +1,1 @@
+"""A simulated MECHATROLINK-III master card and the wire behind it."""

@@ -1,0 +1,81 @@
+"""The simulated master card on a loopback UDP port."""
+
+import contextlib
+import functools
+import ipaddress
+import socket
+
+from servobus.errors import BadInput, BusError
+from servobus.machine.model import MechatrolinkBus
+from servobus.sim.mechatrolink.bus import SimulatedMechatrolinkBus
+from servobus.sim.transport import Endpoint, Transport
+
+LOOPBACK = "127.0.0.1"
+LONGEST_DATAGRAM = 4096  # 62 stations of 48 bytes fit
+BURST = 256  # datagrams served at one go, so that a flood cannot stop simulated time
+
+
+class UdpTransport(Transport):
+    def __init__(self, sim: SimulatedMechatrolinkBus, host: str, port: int) -> None:
+        self._sim = sim
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind((host, port))
+        except OSError as error:
+            self._socket.close()
+            raise BusError(
+                f"The simulated master card cannot listen on {host}:{port}: {error.strerror}. "
+                "Is another simulator running?"
+            ) from error
+        self._socket.setblocking(False)
+        self.endpoint = Endpoint()
+        if port == 0:
+            options = {"host": host, "port": self._socket.getsockname()[1]}
+            self.endpoint = Endpoint(overrides={"link": "udp", "options": options})
+
+    def descriptors(self) -> list[int]:
+        return [self._socket.fileno()]
+
+    def pump(self) -> bool:
+        for served in range(BURST):
+            try:
+                datagram, sender = self._socket.recvfrom(LONGEST_DATAGRAM)
+            except OSError:
+                return served > 0
+            self._sim.receive(datagram, functools.partial(self._send, sender))
+        return True
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _send(self, receiver: tuple[str, int], answer: bytes) -> None:
+        with contextlib.suppress(OSError):  # as lost as any datagram may be
+            self._socket.sendto(answer, receiver)
+
+
+def open_transport(sim: SimulatedMechatrolinkBus, bus: MechatrolinkBus, private: bool) -> Transport:
+    if private:
+        return UdpTransport(sim, LOOPBACK, 0)
+    if bus.link.lower() != "udp":
+        raise BadInput(
+            f"Bus {bus.name} uses link {bus.link}, a real master card. A simulator serves only "
+            "`link: udp`; `servobus up --sim` needs no change to the file."
+        )
+    host, port = str(bus.options.get("host", LOOPBACK)), bus.options.get("port")
+    host = LOOPBACK if host.lower() == "localhost" else host
+    if not _is_loopback(host):
+        raise BadInput(
+            f"Bus {bus.name}: a simulator listens on loopback only, not on {host}. "
+            f"Set options.host to {LOOPBACK}."
+        )
+    if type(port) is not int or not 0 < port < 65536:
+        raise BadInput(f"Bus {bus.name}: set options.port to a UDP port from 1 to 65535.")
+    return UdpTransport(sim, host, port)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
