@@ -3,9 +3,37 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
 ValueType = Literal["u8", "i8", "u16", "i16", "u32", "i32", "f32", "string"]
+
+
+def _is_pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(
+            "expected two numbers, as in `[-1.5, 1.5]`. Use a decimal point, not a decimal comma."
+        )
+    return value
+
+
+def _rises(pair: tuple[float, float]) -> tuple[float, float]:
+    low, high = pair
+    if low > high:
+        raise ValueError(f"the ends are the wrong way round. Write `[{high:g}, {low:g}]`.")
+    if low == high:
+        raise ValueError("the two ends are equal. Give the lower and then the higher one.")
+    return pair
+
+
+def _is_printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("this is empty, or has a line break or control character. Retype it.")
+    return text
+
+
+Range = Annotated[tuple[float, float], BeforeValidator(_is_pair), AfterValidator(_rises)]
+Name = Annotated[str, AfterValidator(_is_printable)]
+Caseless = Annotated[Name, AfterValidator(lambda name: name.lower())]
 
 
 class Section(BaseModel):
@@ -29,27 +57,31 @@ class BusSection(NamedSection):
     priority: int | None = Field(None, ge=1, le=99, description="SCHED_FIFO priority of the cycle.")
     cpu: int | None = Field(None, ge=0, description="The core that the cycle runs on.")
 
+    def model_post_init(self, context: Any) -> None:
+        if "publish_rate" not in self.model_fields_set and isinstance(self.rate, float):
+            self.__dict__["publish_rate"] = min(self.publish_rate, self.rate)
+
     @property
     def period(self) -> float:
         return 1.0 / self.rate
 
 
 class CanopenBus(BusSection):
-    type: Literal["canopen"]
-    interface: str = Field("socketcan", description="The python-can interface.")
-    channel: str = Field(description="The python-can channel, such as `can0`.")
+    type: Literal["canopen"] = Field(description="The kind of bus.")
+    interface: Caseless = Field("socketcan", description="The python-can interface.")
+    channel: Name = Field(description="The python-can channel, such as `can0`.")
     bitrate: int = Field(1_000_000, gt=0, description="Bits a second on the wire.")
     options: dict[str, Any] = Field({}, description="Keyword arguments for python-can.")
 
 
 class EthercatBus(BusSection):
-    type: Literal["ethercat"]
-    interface: str = Field(description="The network interface.")
+    type: Literal["ethercat"] = Field(description="The kind of bus.")
+    interface: Name = Field(description="The network interface.")
 
 
 class MechatrolinkBus(BusSection):
-    type: Literal["mechatrolink"]
-    link: str = Field(description="`udp`, or the name of a master card's plug-in.")
+    type: Literal["mechatrolink"] = Field(description="The kind of bus.")
+    link: Caseless = Field(description="`udp`, or the name of a master card's plug-in.")
     options: dict[str, Any] = Field({}, description="Options of the link.")
 
 
@@ -57,7 +89,7 @@ Bus = Annotated[CanopenBus | EthercatBus | MechatrolinkBus, Field(discriminator=
 
 
 class Limits(Section):
-    position: tuple[float, float] | None = Field(None, description="Lowest and highest position.")
+    position: Range | None = Field(None, description="Lowest and highest position.")
     velocity: float = Field(gt=0, description="Highest speed.")
     acceleration: float = Field(gt=0, description="Highest acceleration; stops use it too.")
     jerk: float | None = Field(None, gt=0, description="Highest jerk of `move_to`.")
@@ -83,8 +115,8 @@ class ParameterSetting(Section):
 class SimSwitches(Section):
     negative: float | None = Field(None, description="The negative limit switch is on below this.")
     positive: float | None = Field(None, description="The positive limit switch is on above this.")
-    home: tuple[float, float] | None = Field(None, description="The home switch is on in between.")
-    probe: tuple[float, float] | None = Field(None, description="The probe is on in between.")
+    home: Range | None = Field(None, description="The home switch is on in between.")
+    probe: Range | None = Field(None, description="The probe is on in between.")
 
 
 class Sim(Section):
@@ -94,7 +126,7 @@ class Sim(Section):
     friction: float | None = Field(None, ge=0, description="Dry friction at the joint.")
     noise: int = Field(0, ge=0, description="Encoder noise, in counts.")
     brake: bool | None = Field(None, description="Whether the motor has a holding brake.")
-    stops: tuple[float, float] | None = Field(None, description="Mechanical end stops.")
+    stops: Range | None = Field(None, description="Mechanical end stops.")
     switches: SimSwitches = Field(SimSwitches(), description="Where the switches are.")
     readings: dict[str, bool | int | float | str] = Field(
         {}, description="Choices where the drive's manual is silent or firmware differs."
@@ -105,7 +137,7 @@ class Joint(NamedSection):
     bus: str = Field(description="The bus that the drive is on.")
     address: int = Field(ge=0, description="CAN node id, EtherCAT position or station address.")
     axis: int = Field(0, ge=0, description="Axis within a multi-axis device.")
-    drive: str = Field(description="The drive's profile.")
+    drive: Caseless = Field(description="The drive's profile.")
     description: Path | None = Field(None, description="EDS, DCF or ESI of a `generic` drive.")
     type: Literal["revolute", "continuous", "prismatic"] = Field(description="Kind of joint.")
     counts_per_rev: float | None = Field(None, gt=0, description="Position units a motor turn.")
@@ -124,13 +156,13 @@ class Joint(NamedSection):
     position_gain: float | None = Field(
         None, gt=0, description="Gain in 1/s of our position loop over a velocity-only drive."
     )
-    limits: Limits
-    homing: Homing = Homing()
+    limits: Limits = Field(description="What the joint may do.")
+    homing: Homing = Field(Homing(), description="How the joint finds its home.")
     parameters: tuple[ParameterSetting, ...] = Field((), description="Written at configure.")
     accept_unguarded: bool = Field(
         False, description="Allow endless modes on a drive that may run on without its master."
     )
-    sim: Sim = Sim()
+    sim: Sim = Field(Sim(), description="The simulated mechanism; real drives ignore it.")
 
 
 class JointConstraints(Section):
@@ -156,17 +188,17 @@ class Controller(NamedSection):
     joints: tuple[str, ...] = Field(min_length=1, description="Its joints, in order.")
     active: bool = Field(True, description="Whether it holds its joints at the start.")
     timeout: float = Field(0.1, gt=0, description="Seconds after which a silent stream stops.")
-    constraints: Constraints = Constraints()
+    constraints: Constraints = Field(Constraints(), description="Default tolerances of goals.")
 
 
 class Machine(Section):
     format: Literal[1] = Field(description="Version of this file's format.")
-    name: str = Field(description="The machine's name.")
+    name: Name = Field(description="The machine's name.")
     controller_manager: str = Field("controller_manager", description="That node's name.")
     urdf: Path | None = Field(None, description="URDF or xacro that supplies types and limits.")
-    buses: dict[str, Bus]
-    joints: dict[str, Joint]
-    controllers: dict[str, Controller] = {}
+    buses: dict[str, Bus] = Field(description="The buses, by name.")
+    joints: dict[str, Joint] = Field(description="The joints, by name.")
+    controllers: dict[str, Controller] = Field({}, description="The controllers, by name.")
 
     def model_post_init(self, context: Any) -> None:
         for sections in (self.buses, self.joints, self.controllers):
