@@ -46,13 +46,14 @@ class Arrivals:
 class Channel:
     def __init__(self, address: int, clock: Clock, arrivals: Arrivals, silence: float) -> None:
         self.address = address
+        self.silence = silence
+        """Seconds without a response after which waiting for one fails."""
         self.offset = self.size = 0
         self.standing = Command.NOP
         self.displaced = False
         """A transaction is in the standing command's place."""
         self._clock = clock
         self._arrivals = arrivals
-        self._silence = silence
         self._index = 0
         self._frame = memoryview(b"")
         self._control = SELECTED_MONITORS
@@ -145,7 +146,7 @@ class Channel:
             self._require(life)
             now, frame = self._clock.now, self.response
             if frame is None:
-                if now - heard > self._silence:
+                if now - heard > self.silence:
                     raise BusError(f"station {self.address} stopped answering. Check its cable")
                 continue
             heard = now

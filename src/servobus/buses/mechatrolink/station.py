@@ -1,5 +1,6 @@
 """One station: its communication phase, start-up and shut-down (§2.6, §6.1), and its services."""
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 
@@ -36,9 +37,9 @@ class Station(Port):
         self.inputs = memoryview(b"")
         """The last response that did."""
         self.on_change: Callable[[], None] | None = None
-        """Called when the inputs show another command, CMD_STAT or SVCMD_STAT."""
+        """Called when RCMD, CMD_STAT or SVCMD_STAT change, and when the connection ends."""
         self._clock = clock
-        self._answering = False
+        self._unmonitored_at = -math.inf
         self._recovering = False  # a transaction has ended, but its responses are still coming
         self._position_valid = False
 
@@ -48,11 +49,17 @@ class Station(Port):
         blind = self.channel.displaced or self._recovering
         return SLOW if blind and self._answering else 0.0
 
+    @property
+    def _answering(self) -> bool:
+        """Whether responses still come, though without valid monitors."""
+        return self._clock.now - self._unmonitored_at < self.channel.silence
+
     def observe(self, frame: bytes | None) -> None:
-        """Judge a response whose header differs from the last one's. None is no response."""
-        self._answering, self.monitored = frame is not None, False
+        """Judge a response, unless its header is that of the last, valid one. None is silence."""
+        self.monitored = False
         if frame is None or self.phase is Phase.UNCONNECTED:
             return
+        self._unmonitored_at = self._clock.now
         status = CmdStat(codec.CMD_STAT.read(frame))
         servo = SvcmdStat(codec.SVCMD_STAT.read(frame))
         self._recovering = frame[0] not in codec.MONITORED_COMMANDS and (
@@ -67,12 +74,18 @@ class Station(Port):
                 self._lose()  # what a drive answers in phase 1 is undefined, but not POS_RDY
                 return
             self._position_valid &= bool(servo.POS_RDY)
-            self.monitored = True
+            self.monitored, self._unmonitored_at = True, -math.inf
 
     def _lose(self) -> None:
         self.trouble = _RESTARTED
+        self._fall_to_phase_1(Command.NOP)
+
+    def _fall_to_phase_1(self, command: Command) -> None:
         self.phase = Phase.UNCONNECTED
-        self.channel.restart(Command.NOP)
+        self.monitored = self._position_valid = self._recovering = False
+        self.channel.restart(command)
+        if self.on_change is not None:
+            self.on_change()
 
     def describe_silence(self) -> str:
         if self._answering:
@@ -110,9 +123,7 @@ class Station(Port):
 
     def leave(self) -> None:
         """Hold DISCONNECT, which is done after two cycles whatever the response says (§3.1.8)."""
-        self.phase = Phase.UNCONNECTED
-        self.monitored = self._position_valid = self._recovering = False
-        self.channel.restart(Command.DISCONNECT)
+        self._fall_to_phase_1(Command.DISCONNECT)
 
     def identify(self) -> Task[Identity]:
         vendor = yield from self.read_id(IdCode.VENDOR)

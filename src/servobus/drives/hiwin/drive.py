@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from servobus.buses.mechatrolink import codec
 from servobus.buses.mechatrolink.channel import SLOW
 from servobus.buses.mechatrolink.codec import DRIVE_LIMIT, Command
-from servobus.buses.mechatrolink.station import Station
+from servobus.buses.mechatrolink.station import Phase, Station
 from servobus.buses.mechatrolink.words import FIRST_ALARM, LatchSignal, describe_command_alarm
 from servobus.core.drive import Capabilities, Diagnosis, Drive, Mode, State, Status
 from servobus.core.master import Identity, Port
@@ -106,7 +106,9 @@ class HiwinE(Drive):
         if self._position_valid and not now.servo.POS_RDY:
             self.position_epoch += 1
         self._position_valid = bool(now.servo.POS_RDY)
-        if self._energised and now.state is not State.OPERATION_ENABLED:
+        if self._station.phase is Phase.UNCONNECTED:
+            self._withdraw()
+        elif self._energised and now.state is not State.OPERATION_ENABLED:
             self._withdraw()  # a held SV_ON would bring the torque back by itself
         elif now.status.CMD_ALM >= FIRST_ALARM and now.command in codec.MOTION_COMMANDS:
             self._stop_after_refusal(Command(now.command), now.status.CMD_ALM)
@@ -318,13 +320,13 @@ class HiwinE(Drive):
     def _reach_origin(self, plan: homing.Plan) -> Task[None]:
         begun = False  # at first, DEN and ZPOINT may still speak of the last homing
         while True:
-            self._require_torque()
             now = self._inputs
             if now.io.N_OT if plan.mode.HOME_DIR else now.io.P_OT:
                 raise DriveError(
                     "homing ran into a limit switch, where ZRET does not turn round. Start on "
                     "the other side of the home signal, or choose the opposite method"
                 )
+            self._require_torque()
             begun = begun or bool(now.servo.L_CMP1) or not now.io.DEN
             if begun and now.io.DEN and now.io.ZPOINT:
                 return

@@ -1,0 +1,306 @@
+import contextlib
+import random
+
+import pytest
+from support.mechatrolink import Bench, hiwin, machine
+
+from servobus.buses.mechatrolink.codec import Command, IdCode, ParameterMode
+from servobus.buses.mechatrolink.master import MechatrolinkMaster
+from servobus.buses.mechatrolink.station import Phase, Station
+from servobus.core.drive import Mode, State
+from servobus.core.master import Identity
+from servobus.core.tasks import together
+from servobus.drives.hiwin import PROFILE
+from servobus.errors import BusError, DriveError, Refused, ServobusError
+from servobus.sim.bus import Fault
+
+FRAME_SIZES = pytest.mark.parametrize("frame_size", [32, 48])
+
+
+def problems(*joints, **bus):
+    built = machine(*joints, **bus)
+    profiles = [(joint, PROFILE) for joint in built.joints.values()]
+    found = MechatrolinkMaster.problems(built.buses["ml"], profiles)
+    return {problem.path[-1]: problem.message for problem in found}
+
+
+def read_common(bench, number):
+    data = yield from bench.station.read(number, 4, ParameterMode.COMMON)
+    return int.from_bytes(data, "little")
+
+
+@pytest.mark.parametrize(
+    ("rate", "nearest"), [(300, "285.714 or 307.692"), (5000, "is 4000"), (10, "is 31.25")]
+)
+def test_a_rate_that_the_drives_cannot_run_is_refused_with_the_nearest(rate, nearest):
+    assert problems(rate=rate)["rate"].endswith(nearest)
+
+
+def test_bad_links_options_and_addresses_are_named():
+    assert problems() == {}
+    assert "no link called 'acmee'" in problems(link="acmee")["link"]
+    assert set(problems(options={"prot": 1, "port": "x", "host": 7})) == {"prot", "port", "host"}
+    assert "3 to 239" in problems(hiwin(address=2))["address"]
+    assert "62 stations" in problems(*[hiwin()] * 63)["ml"]
+
+
+def test_check_says_that_udp_moves_only_simulators():
+    (note,) = MechatrolinkMaster.notes(machine().buses["ml"])
+    assert "only simulators" in note
+    assert "master card and an adapter" in note
+
+
+def test_a_scan_finds_every_station_and_leaves_it_unconnected():
+    bench = Bench(hiwin(), hiwin({"model": "e2", "frame_size": 32}, address=0xEF))
+    bench.new_master(bench.sim.wire(), joints=[])
+    bench.finish(bench.master.open())
+    first, second = bench.finish(bench.master.scan())
+    assert first == Identity(3, 0xA8D, 0x151A0005, 0x00020B06, "ED1F-L0-0000-00", 1, 262144)
+    assert (second.address, second.product) == (0xEF, 0x151A0006)
+    assert all(map(PROFILE.recognises, (first, second)))
+    assert not PROFILE.recognises(Identity(3, 0, 0x151A0005))
+    assert [device.phase for device in bench.sim.devices.values()] == [1, 1]
+    assert bench.sim.violations == []
+
+
+@FRAME_SIZES
+def test_the_phases_follow_the_lifecycle(frame_size):
+    bench = Bench(hiwin({"frame_size": frame_size, "encoder": "absolute"}), hiwin()).configure()
+    device = bench.sim.devices[3]
+    assert (device.phase, device.sensor_on, bench.truth.powered) == (2, True, False)
+    bench.finish(bench.drive.enable(Mode.POSITION))
+    assert (device.phase, bench.truth.powered) == (3, True)
+    bench.finish(bench.drive.disable())
+    assert (device.phase, bench.truth.powered) == (3, False)
+    bench.finish(bench.drive.release())
+    bench.finish(bench.master.stop())
+    bench.master.close()
+    bench.stall(0.5)
+    assert (device.phase, device.alarms.status, bench.sim.violations) == (1, 0, [])
+
+
+def test_the_constants_of_the_manual_are_read():
+    bench = Bench().connect()
+    ids = {  # §3.1.2
+        0x01: 0xA8D,
+        0x02: 0x151A0005,
+        0x05: 1,
+        0x10: 0x10,
+        0x11: 0x100,
+        0x12: 0xFF,
+        0x13: 0,
+        0x14: 0xFF,
+        0x15: 0,
+        0x16: 25_000,
+        0x17: 400_000,
+        0x18: 3,
+        0x19: 25_000,
+        0x1A: 3_200_000,
+        0x1B: 0x0C,
+        0x20: 3,
+        0x30: 0x03_36_77_00_1E_60_00_E0_79,
+        0x38: 0x03_00_01_00_00_60_00_00_61,
+        0x40: 0x0F_FF_F8_00_00_00_FE_00_00_03_FE_00_00_00_06_00_00_1F_FE,
+    }
+    assert {code: bench.finish(bench.station.read_id(IdCode(code))) for code in ids} == ids
+    common = {  # §7.1.3, §7.1.5
+        0x49: 0x06010111,
+        0x90: 0x0FFF3F0F,
+        0x91: 0x0FFF3F03,
+        0x92: 0x00F000C0,
+        0x93: 0xFF0FF20E,
+    }
+    assert {number: bench.finish(read_common(bench, number)) for number in common} == common
+    named = {each.index for each in bench.drive.parameters().values() if each.index < 0x100}
+    assert named == {number for number in range(0x100) if ids[0x40] >> number & 1}
+
+
+@FRAME_SIZES
+def test_virtual_memory_is_written_and_read(frame_size):
+    bench = Bench(hiwin({"frame_size": frame_size})).connect()
+    where = {"MODE": 0x13, "SIZE": 1, "ADDRESS": 0x0001_0000 + 4 * 0x66}
+    bench.finish(bench.station.channel.ask(Command.MEM_WR, DATA=77, **where))
+    assert bench.finish(bench.station.channel.ask(Command.MEM_RD, **where))["DATA"] == 77
+    assert bench.finish(read_common(bench, 0x66)) == 77
+
+
+@FRAME_SIZES
+@pytest.mark.parametrize("delay", [0, 3])
+def test_transactions_side_by_side_each_get_their_own_answer(frame_size, delay):
+    readings = {"frame_size": frame_size, "response_delay": delay, "busy_cycles": delay}
+    bench = Bench(hiwin(readings)).connect()
+
+    def write_and_read(number):
+        for value in (11, 22):
+            data = (value + number).to_bytes(4, "little")
+            yield from bench.station.write(number, data, ParameterMode.COMMON)
+            assert (yield from read_common(bench, number)) == value + number
+
+    others = [bench.station.apply_parameters(), bench.station.identify()]
+    bench.finish(together([*map(write_and_read, (0x66, 0x67, 0x8B)), *others]))
+    assert bench.sim.violations == []
+
+
+@FRAME_SIZES
+@pytest.mark.parametrize("steps", range(6))
+def test_an_abandoned_transaction_leaves_the_station_usable(frame_size, steps):
+    bench = Bench(hiwin({"frame_size": frame_size})).connect()
+    abandoned = read_common(bench, 0x49)
+    for _ in range(steps):
+        next(abandoned, None)
+        bench.run(0)
+    abandoned.close()
+    assert bench.finish(read_common(bench, 0x66)) == 7
+
+
+@FRAME_SIZES
+def test_a_refused_write_fails_although_it_is_echoed(frame_size):
+    bench = Bench(hiwin({"frame_size": frame_size})).connect()
+    with pytest.raises(DriveError, match=r"invalid \((SUB)?CMD_ALM 9\)"):
+        bench.finish(bench.station.write(0x64, bytes([200, 0, 0, 0]), ParameterMode.COMMON))
+    assert bench.finish(read_common(bench, 0x64)) == 0
+
+
+def test_parameters_are_accessed_in_motion_by_sub_command_only():
+    bench = Bench().enable(Mode.VELOCITY)
+    bench.ramp_to(5.0)
+    assert bench.finish(read_common(bench, 0x66)) == 7
+    assert (bench.truth.velocity, bench.stale) == (pytest.approx(5.0, rel=0.02), ())
+
+    bench = Bench(hiwin({"frame_size": 32})).enable(Mode.VELOCITY)
+    bench.ramp_to(5.0)
+    with pytest.raises(Refused, match=r"32-byte frames.*Disable the joint first"):
+        bench.finish(read_common(bench, 0x66))
+    assert bench.truth.velocity == pytest.approx(5.0, rel=0.02)
+    bench.finish(together([bench.drive.disable(), read_common(bench, 0x66)]))
+    assert (bench.truth.powered, bench.sim.violations) == (False, [])
+
+
+def test_a_response_without_monitors_keeps_the_last_inputs_and_is_not_fresh():
+    readings = {"config_time": 0.5, "encoder": "absolute"}
+    bench = Bench(hiwin(readings, {"position": 1.5}), hiwin()).configure()
+    blind = []
+
+    def watch():
+        for _ in range(150):
+            assert bench.reported("position") == pytest.approx(1.5, abs=1e-4)
+            if bench.stale:
+                blind.append((*bench.stale, bench.station.patience > 0.5))
+            yield
+
+    bench.finish(together([bench.station.apply_parameters(), watch()]))
+    assert len(blind) >= 125
+    assert set(blind) == {(bench.station, True)}
+    assert (bench.stale, bench.station.patience) == ((), 0)
+
+
+def test_no_station_is_looked_at_while_nothing_changes(monkeypatch):
+    bench = Bench(*[hiwin()] * 3).enable(Mode.VELOCITY)
+    bench.ramp_to(5.0)
+    monkeypatch.setattr(Station, "observe", lambda *_: pytest.fail("a station was looked at"))
+    before = bench.reported("position")
+    bench.run(0.1)
+    assert bench.reported("position") - before == pytest.approx(0.5, abs=0.05)
+    assert bench.master.sampled_at == pytest.approx(bench.clock.now - bench.bus.period)
+
+
+def test_an_absent_station_is_named():
+    bench = Bench(hiwin(), hiwin())
+    bench.sim.inject("j1", Fault.UNPLUG)
+    with pytest.raises(BusError, match="station 4 does not answer"):
+        bench.connect()
+
+
+@pytest.mark.parametrize("answer", ["refused", "ignored"])
+def test_a_restart_quicker_than_the_watchdog_is_never_taken_for_a_position(answer):
+    readings = {"boot_time": 0.01, "phase_1_commands": answer}
+    bench = Bench(hiwin(readings), hiwin()).enable(Mode.VELOCITY)
+    bench.ramp_to(5.0)
+    bench.sim.inject("j0", Fault.POWER_CYCLE)
+    bench.run(0.1)
+    assert list(bench.stale) == [bench.station]
+    assert "restart" in (bench.station.trouble or bench.station.describe_silence())
+    assert bench.master.news == ([bench.station] if answer == "refused" else [])
+    assert bench.reported("position") > 0.4
+    assert (bench.drive.targets.velocity is None) == (answer == "refused")
+
+    for step in (bench.station.connect, bench.drive.configure, bench.station.resume):
+        bench.finish(step())
+    bench.finish(bench.drive.start())
+    assert (bench.station.phase, bench.station.trouble) == (Phase.ASYNCHRONOUS, "")
+    assert (bench.drive.position_epoch, bench.truth.powered) == (1, False)
+    assert bench.drives[1].status().state is State.OPERATION_ENABLED
+
+
+def test_a_new_master_takes_over_from_a_dead_one_but_not_from_a_living_one():
+    bench = Bench().enable(Mode.POSITION)
+    living = bench.master
+    bench.new_master(bench.sim.wire())
+
+    def keep_alive():
+        for _ in range(600):
+            living.receive()
+            living.send()
+            yield
+
+    with pytest.raises(BusError, match="in use by another master"):
+        bench.finish(together([keep_alive(), bench.master.open()]))
+    assert bench.truth.powered
+
+    bench.configure()
+    assert bench.drive.status().state is State.FAULT
+    bench.finish(bench.drive.reset_fault())
+    bench.finish(bench.drive.enable(Mode.POSITION))
+    assert bench.truth.powered
+
+
+class Garbler:
+    """Changes bytes of the answers, and cuts, repeats and drops some."""
+
+    def __init__(self, wire, seed):
+        self.wire, self.random, self.share = wire, random.Random(seed), 0.0
+        self.send, self.close, self.last = wire.send, wire.close, b""
+
+    def recv(self, size):
+        if self.random.random() < self.share / 4:
+            return self.last
+        data = bytearray(self.wire.recv(size))
+        if self.random.random() < self.share:
+            for _ in range(self.random.randrange(4)):
+                data[self.random.randrange(len(data))] = self.random.randrange(256)
+            if self.random.random() < 0.2:
+                del data[self.random.randrange(len(data)) :]
+        self.last = bytes(data)
+        return self.last
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_garbled_answers_end_in_our_own_errors_and_never_keep_the_torque_on(seed):
+    garbler = None
+
+    def wrap(wire):
+        nonlocal garbler
+        garbler = Garbler(wire, seed)
+        return garbler
+
+    bench = Bench(hiwin({"frame_size": (32, 48)[seed % 2]}), wrap=wrap)
+    drive = bench.drive
+    steps = [
+        bench.configure,
+        lambda: bench.finish(drive.enable(Mode.VELOCITY)),
+        lambda: bench.run(0.2),
+        lambda: bench.finish(drive.diagnose()),
+        lambda: bench.finish(drive.history()),
+        lambda: bench.finish(drive.reset_fault()),
+    ]
+    with contextlib.suppress(ServobusError):
+        for number, step in enumerate(steps):
+            garbler.share = 0.3 if number >= seed % 3 else 0.0
+            step()
+            drive.status()
+    with contextlib.suppress(ServobusError):
+        bench.finish(bench.master.stop())
+    bench.master.close()
+    bench.stall(bench.bus.watchdog)
+    assert not bench.truth.powered
+    assert abs(bench.truth.position) < 1e-3

@@ -1,0 +1,82 @@
+"""Where the manual can be read in another way, the driver works, refuses or aborts safely."""
+
+import math
+
+import pytest
+from support.mechatrolink import Bench, hiwin
+
+from servobus.core.drive import Mode, State
+from servobus.errors import DriveError
+
+WORKS = {
+    "model": "e2",
+    "frame_size": 32,
+    "encoder": "absolute",
+    "memory_commands": False,
+    "response_delay": 4,
+    "busy_cycles": 5,
+    "config_time": 2.0,
+    "servo_on_time": 3.0,
+    "brake_delay": 0.1,
+    "phase_1_commands": "ignored",
+    "second_connect": "accepted",
+    "sync_set_drops_servo": False,
+    "link_alarm_raises_fb1": False,
+    "disconnect_clears_alarms": True,
+    "bad_combination": "main-refused",
+    "gear_applies": "config",
+    "ranges": "fine",
+    "homing_speeds_swapped": True,
+    "unlisted_inputs": False,
+    "unsupported_monitor": "refused",
+    "servo_off_stop": "coast",
+    "idle_command": "stop",
+    "zero_rate": "ignore-command",
+    "zero_limit": "none",
+    "retarget": False,
+    "mode_switch_in_motion": False,
+    "over_travel": "servo-off",
+}
+HOMING = {"method": 34, "search_velocity": 10.0, "creep_velocity": 5.0}
+
+
+@pytest.mark.parametrize("reading", WORKS)
+def test_it_homes_moves_and_recovers(reading):
+    bench = Bench(hiwin({reading: WORKS[reading]}, {"brake": True}, homing=HOMING))
+    drive = bench.enable(Mode.HOMING).drive
+    bench.finish(drive.home())
+    assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
+    bench.finish(drive.change_mode(Mode.VELOCITY))
+    bench.ramp_to(-5.0)
+    assert bench.truth.velocity == pytest.approx(-5.0, rel=0.03)
+    bench.finish(drive.quick_stop())
+    assert (abs(bench.truth.velocity) < 0.2, bench.truth.powered) == (True, False)
+    bench.sim.spoil(3, "lost", 2)
+    bench.run(0.05)
+    assert drive.status().state is State.FAULT
+    bench.finish(drive.reset_fault())
+    bench.finish(drive.enable(Mode.POSITION))
+    assert (bench.truth.powered, bench.sim.violations) == (True, [])
+
+
+def test_homing_speeds_with_the_printed_ranges_are_refused_at_configure():
+    with pytest.raises(DriveError, match="cannot set homing_approach_speed"):
+        Bench(hiwin({"ranges": "literal"}, homing=HOMING)).configure()
+
+
+def test_a_small_step_limit_stops_the_joint():
+    bench = Bench(hiwin({"step_limit": 0.001})).enable(Mode.POSITION)
+    bench.command(position=0.05, velocity=10.0)
+    bench.run(0.1)
+    assert "refused INTERPOLATE" in bench.drive.status().trouble
+    assert abs(bench.truth.position) < 0.01
+
+
+def test_an_alarm_that_storing_raises_is_reset_like_any_other():
+    bench = Bench(hiwin({"save_breaks_sync": True})).enable(Mode.POSITION)
+    bench.finish(bench.drive.disable())
+    bench.finish(bench.drive.store_parameters())
+    assert bench.drive.status().state is State.FAULT
+    bench.finish(bench.drive.reset_fault())
+    bench.finish(bench.drive.enable(Mode.POSITION))
+    assert (bench.truth.powered, bench.sim.violations) == (True, [])
