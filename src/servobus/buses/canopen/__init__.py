@@ -1,0 +1,1 @@
+"""The CANopen master (CiA 301), over python-can."""

@@ -1,0 +1,33 @@
+"""Network management. Commands go to one node, and none of them is a reset.
+
+A reset would disturb running axes, and some drives pull the bus down while they restart:
+https://github.com/ros-industrial/ros_canopen/pull/334
+"""
+
+from enum import IntEnum
+
+import can
+
+from servobus.buses.canopen.link import frame
+
+NODE_IDS = range(1, 128)
+ERROR_CONTROL = 0x700
+"""Plus the node id: boot-up, heartbeat and guarding."""
+SYNC = 0x080
+
+
+class Command(IntEnum):
+    START = 0x01
+    ENTER_PRE_OPERATIONAL = 0x80
+
+
+class State(IntEnum):
+    BOOT_UP = 0x00
+    STOPPED = 0x04
+    OPERATIONAL = 0x05
+    PRE_OPERATIONAL = 0x7F
+
+
+def command(specifier: Command, node: int) -> can.Message:
+    assert node in NODE_IDS
+    return frame(0x000, bytes((specifier, node)))

@@ -1,0 +1,69 @@
+"""Finding the nodes on a bus by reading, so that nothing in them changes."""
+
+from collections.abc import Callable
+
+from servobus.buses.canopen.nmt import NODE_IDS
+from servobus.buses.canopen.sdo import SdoClient
+from servobus.cia402 import objects
+from servobus.cia402.access import AXIS_STRIDE
+from servobus.cia402.port import SdoAbort
+from servobus.core.master import Identity
+from servobus.core.parameters import Parameter
+from servobus.core.tasks import Task, together
+from servobus.errors import BusError, DriveError
+
+_AT_ONCE = 16
+_KNOCK_TIMEOUT = 0.1
+_TIMEOUT = 0.5
+_MOST_AXES = 8
+
+
+def scan(client_of: Callable[[int], SdoClient]) -> Task[list[Identity]]:
+    found: list[Identity] = []
+    for first in range(0, len(NODE_IDS), _AT_ONCE):
+        nodes = NODE_IDS[first : first + _AT_ONCE]
+        yield from together(_identify(client_of(node), found) for node in nodes)
+    return sorted(found, key=lambda identity: identity.address)
+
+
+def _identify(client: SdoClient, found: list[Identity]) -> Task[None]:
+    try:
+        yield from client.upload(0x1000, 0, _KNOCK_TIMEOUT)
+    except SdoAbort:
+        pass
+    except BusError:
+        return
+    vendor = yield from _number(client, objects.VENDOR_ID)
+    product = yield from _number(client, objects.PRODUCT_CODE)
+    revision = yield from _number(client, Parameter(0x1018, 3, "u32"))
+    name = objects.DEVICE_NAME.unpack((yield from _read(client, objects.DEVICE_NAME)))
+    axes = 1
+    while axes < _MOST_AXES and (
+        yield from _read(client, Parameter(0x6041 + AXIS_STRIDE * axes, 0, "u16"))
+    ):
+        axes += 1
+    counts = yield from _counts_per_rev(client)
+    found.append(Identity(client.node, vendor, product, revision, str(name), axes, counts))
+
+
+def _counts_per_rev(client: SdoClient) -> Task[int | None]:
+    """Position units a motor turn, where the factor group gives a whole number."""
+    feed = yield from _number(client, objects.FEED)
+    shaft = yield from _number(client, objects.FEED_SHAFT_REVOLUTIONS)
+    motor_turns = (yield from _number(client, objects.GEAR_MOTOR_REVOLUTIONS)) or 1
+    shaft_turns = (yield from _number(client, objects.GEAR_SHAFT_REVOLUTIONS)) or 1
+    if not feed or not shaft:
+        return None
+    counts, remainder = divmod(feed * shaft_turns, shaft * motor_turns)
+    return None if remainder else counts
+
+
+def _number(client: SdoClient, item: Parameter) -> Task[int]:
+    return int.from_bytes((yield from _read(client, item)), "little")
+
+
+def _read(client: SdoClient, item: Parameter) -> Task[bytes]:
+    try:
+        return (yield from client.upload(item.index, item.subindex, _TIMEOUT))
+    except (DriveError, BusError):
+        return b""
