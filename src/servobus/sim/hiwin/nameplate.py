@@ -9,8 +9,6 @@ from servobus.sim.hiwin.codes import MEMORY_COMMANDS, SUB_COMMANDS, Command
 from servobus.sim.hiwin.readings import HiwinReadings
 from servobus.sim.mechanism import Mechanism
 
-FIRMWARE = 0x00020B06
-FACTORY_GEAR = 32
 PEAK_TORQUE = 3.0  # times the rated
 SPEED_HEADROOM = 2.5  # over the joint's limit, so that the step after one lost frame is allowed
 _LARGEST = 2**30
@@ -31,9 +29,9 @@ class Nameplate:
         self.linear = joint.counts_per_metre is not None
         self.absolute = readings.encoder == "absolute"
         counts = mechanism.counts_per_rev
-        pulses = counts * FACTORY_GEAR
-        self.gear = Fraction(FACTORY_GEAR)
-        if pulses > _LARGEST or pulses != int(pulses):  # such a drive was stored another gear
+        pulses = counts * readings.gear
+        self.gear = Fraction(readings.gear)
+        if not 0 < pulses <= _LARGEST or pulses != int(pulses):  # so it needs another gear
             pulses = _LARGEST if self.linear else _USUAL_RESOLUTION
             self.gear = Fraction(pulses / counts).limit_denominator(2**16)
             while self.gear.numerator > _LARGEST:
@@ -77,7 +75,7 @@ def identity(readings: HiwinReadings, linear: bool, parameters: set[int]) -> dic
     words = {
         0x01: 0x00000A8D,
         0x02: 0x151A0005 if first else 0x151A0006,
-        0x03: FIRMWARE,
+        0x03: readings.firmware & 0xFFFFFFFF,
         0x04: 0x1000,
         0x05: 1,
         0x10: 0x10, 0x11: 0x100, 0x12: 0xFF, 0x13: 0, 0x14: 0xFF, 0x15: 0,

@@ -11,6 +11,8 @@ class HiwinReadings:
     frame_size: Literal[32, 48] = 48
     encoder: Literal["incremental", "absolute"] = "incremental"
     resolution: int = 0
+    gear: int = 32
+    firmware: int = 0x00020B06
     memory_commands: bool = True
     fault_code: int = 0x0D00
     history_depth: int = 10

@@ -6,7 +6,6 @@ from servobus.sim.hiwin.axis import OVERLOAD, Mode
 from servobus.sim.hiwin.codes import CommAlm, Command
 from servobus.sim.hiwin.drive import Drive
 from servobus.sim.hiwin.monitors import Monitors
-from servobus.sim.hiwin.nameplate import FIRMWARE
 from servobus.sim.hiwin.parameters import no_such, out_of_range, read_only
 
 CLEAR_MULTI_TURN, RESET, SAVE = 0x3200, 0x3215, 0x3216
@@ -136,5 +135,5 @@ class Registers:
             0x4062: SUPPLY * drive.main_power,
             0x4095: alarms.last_alarm,
             0x4096: alarms.last_warning,
-            0x4097: FIRMWARE,
+            0x4097: drive.readings.firmware,
         }

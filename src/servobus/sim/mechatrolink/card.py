@@ -63,7 +63,7 @@ class Card:
         self._line = line
         self._violations = violations
         self._host: _Host | None = None
-        self._period = 0.0
+        self.period = 0.0
         self._due = math.inf  # when the next cycle runs, or is missed, without the host
         self._silent_cycles = 0  # still to be noticed by the stations since the wire stopped
         self._master_count = 0
@@ -150,7 +150,7 @@ class Card:
             self._run_alone()
         timing = Timing(transmission, communication)
         self._host = _Host(session, timing, dead_man * 1e-6, sizes, self.now, sequence)
-        self._period = communication * 1e-6
+        self.period = communication * 1e-6
         return self._list(list(sizes))
 
     def _exchange(
@@ -163,7 +163,7 @@ class Card:
         if not 0 < (sequence - host.sequence) & 0xFFFFFFFF < 0x80000000:
             return None
         host.sequence, host.heard, host.buffer = sequence, self.now, body
-        self._due = self.now + PATIENCE * self._period
+        self._due = self.now + PATIENCE * self.period
         responses = self._run_cycle(host)
         parts = [REPEATS.pack(host.repeats & 0xFFFFFFFF)]
         for address, size in host.sizes.items():
@@ -192,11 +192,11 @@ class Card:
         if host and host.buffer:
             host.repeats += 1
             self._run_cycle(host)
-            self._due += self._period
+            self._due += self.period
         else:
             self._line.fall_silent()
             self._silent_cycles -= 1
-            self._due = self._due + self._period if self._silent_cycles else math.inf
+            self._due = self._due + self.period if self._silent_cycles else math.inf
 
     def _stop_wire(self, host: _Host) -> None:
         if host.buffer:

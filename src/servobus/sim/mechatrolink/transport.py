@@ -4,13 +4,15 @@ import contextlib
 import functools
 import ipaddress
 import socket
+from collections.abc import Callable
 
 from servobus.errors import BadInput, BusError
 from servobus.machine.model import MechatrolinkBus
-from servobus.sim.mechatrolink.bus import SimulatedMechatrolinkBus
+from servobus.sim.mechatrolink.bus import Reply, SimulatedMechatrolinkBus
 from servobus.sim.transport import Endpoint, Transport
 
 LOOPBACK = "127.0.0.1"
+DEFAULT_PORT = 29601
 LONGEST_DATAGRAM = 4096  # 62 stations of 48 bytes fit
 BURST = 256  # datagrams served at one go, so that a flood cannot stop simulated time
 
@@ -38,13 +40,29 @@ class UdpTransport(Transport):
         return [self._socket.fileno()]
 
     def pump(self) -> bool:
-        for served in range(BURST):
-            try:
+        waiting = self._waiting()
+        for datagram, reply in waiting:
+            self._sim.receive(datagram, reply)
+        return bool(waiting)
+
+    def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
+        """Spread the buffers over the stall. Taken at once, their targets would be a jump."""
+        waiting = self._waiting()
+        for datagram, reply in waiting:
+            share = min(stall, self._sim.card.period)
+            run(share)
+            stall -= share
+            self._sim.receive(datagram, reply)
+        run(stall)
+        return self.pump() or bool(waiting)
+
+    def _waiting(self) -> list[tuple[bytes, Reply]]:
+        waiting: list[tuple[bytes, Reply]] = []
+        with contextlib.suppress(OSError):
+            while len(waiting) < BURST:
                 datagram, sender = self._socket.recvfrom(LONGEST_DATAGRAM)
-            except OSError:
-                return served > 0
-            self._sim.receive(datagram, functools.partial(self._send, sender))
-        return True
+                waiting.append((datagram, functools.partial(self._send, sender)))
+        return waiting
 
     def close(self) -> None:
         self._socket.close()
@@ -62,7 +80,7 @@ def open_transport(sim: SimulatedMechatrolinkBus, bus: MechatrolinkBus, private:
             f"Bus {bus.name} uses link {bus.link}, a real master card. A simulator serves only "
             "`link: udp`; `servobus up --sim` needs no change to the file."
         )
-    host, port = str(bus.options.get("host", LOOPBACK)), bus.options.get("port")
+    host, port = str(bus.options.get("host", LOOPBACK)), bus.options.get("port", DEFAULT_PORT)
     host = LOOPBACK if host.lower() == "localhost" else host
     if not _is_loopback(host):
         raise BadInput(
