@@ -288,3 +288,33 @@ def test_an_absolute_encoder_needs_sens_on():
     response = bench.hold(servo(m.SV_ON))
     assert (response.cmd_alm, response.status(10)) == (0xA, False)
     assert "SENS_ON" in bench.sim.violations[0]
+
+
+def test_a_late_brake_lets_a_load_sag():
+    bench = Bench({"brake_delay": 0.1}, {"load": -100.0}).enable()
+    assert not bench.hold(servo(m.SV_OFF), 0.08).input(BRAKE)
+    assert bench.hold(servo(m.SV_OFF), 0.2).input(BRAKE)
+    assert (bench.truth.position < -0.005, bench.truth.velocity) == (True, 0.0)
+
+
+def test_a_limit_of_zero_can_mean_none():
+    bench = Bench({"zero_limit": "none"}).enable()
+    assert bench.hold(servo(m.VELCTRL, 0, TURN, RATE, RATE, 0), 0.1).input(V_CMP)
+
+
+@pytest.mark.parametrize(("kept", "after"), [(True, 0), (False, TURN // 4)])
+def test_whether_an_absolute_encoder_keeps_its_home(kept, after):
+    readings = {"encoder": "absolute", "absolute_home_kept": kept, "homing_speeds_swapped": True}
+    bench = Bench(readings).enable()
+    assert bench.read(0x84) == 20_000
+    bench.hold(posing(0, code=m.ZRET, control=LT_REQ1), 1.5)
+    bench.reboot()
+    assert bench.enable().hold(servo(m.SMON)).apos == after
+
+
+@pytest.mark.parametrize("warns", [True, False])
+def test_a_forced_limit_switch_is_named_as_the_drive_sees_it(warns):
+    bench = Bench({"over_travel_warning": warns}, invert=True).enable()
+    bench.sim.inject("x", Fault.LIMIT_POSITIVE)
+    response = bench.hold(running(-TURN), 0.1)
+    assert (response.input(N_OT), response.d_war, bench.truth.position) == (True, warns, 0.0)
