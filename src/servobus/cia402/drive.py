@@ -1,12 +1,13 @@
 """The base of every CiA 402 profile, on CANopen and EtherCAT alike."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from servobus.cia402 import homing, objects, probe, profile_position
 from servobus.cia402.base import Cia402Base
 from servobus.cia402.modes import Operation, choose
-from servobus.cia402.port import Pdo
+from servobus.cia402.port import Pdo, SdoAbort
 from servobus.cia402.set_points import SetPoints
 from servobus.cia402.state_machine import FAULTED, Stuck
 from servobus.cia402.words import Command, ControlBit
@@ -182,13 +183,25 @@ class Cia402Drive(Cia402Base):
             if operation is not Operation.PP:
                 yield from self._run_in(operation)
         elif self.traits.changes_mode_live:
-            yield from self._request(operation)
-            yield from self._confirm(operation)
-            yield from self._run_in(operation)
+            yield from self._change_live(operation)
         else:
             self.set_points.stream_for(self.operation, commands=True)
             yield from self.machine.disable_operation()
             yield from self._select_and_enable(operation)
+
+    def _change_live(self, operation: Operation) -> Task[None]:
+        try:
+            yield from self._request(operation)
+            yield from self._confirm(operation)
+        except (Stuck, SdoAbort) as refusal:
+            self.machine.require_enabled()
+            # Some drives change mode only while disabled. The axis may be moving now, so it is
+            # the next request that takes that way.
+            self.traits = self.machine.traits = replace(self.traits, changes_mode_live=False)
+            self.capabilities = replace(self.capabilities, changes_mode_live=False)
+            advice = "Try again: from now on a mode change passes through a disable"
+            raise DriveError(f"{refusal}. {advice}", refusal.code) from None
+        yield from self._run_in(operation)
 
     def _request(self, operation: Operation) -> Task[None]:
         """Send the mode, and with it a fresh value for every target that the drive has."""

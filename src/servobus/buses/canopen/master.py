@@ -128,7 +128,7 @@ class CanopenMaster(Master):
             if not item.pdo.is_output
         }
         arrived = self._arrived = set() if self._arrived is None else self._arrived
-        arrived -= waiting.keys()
+        arrived.difference_update(waiting)
         self._awaiting += 1
         try:
             yield from self.clock.until(lambda: waiting.keys() <= arrived, timeout)

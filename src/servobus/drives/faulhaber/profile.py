@@ -30,6 +30,8 @@ _MUST_BE_OPERATIONAL = 0x1
 _SEND_EMERGENCIES = 0x2
 _POSITIVE_LIMIT, _NEGATIVE_LIMIT = 1 << 14, 1 << 15
 _STO_RELEASED = 16
+_ON_SYNC0 = b"\x02\x00", b"\x02\x00"
+_ON_EACH_FRAME = b"\x01\x00", b"\x22\x00"
 
 
 class OnConnectionLoss(IntEnum):
@@ -123,11 +125,18 @@ class Faulhaber(Cia402Drive):
             self._ask_for_sync0()
 
     def _ask_for_sync0(self) -> None:
-        from servobus.buses.ethercat.needs import Needs
+        """The drive refuses SAFE-OP unless both sync types agree with the clock's set-up.
+
+        https://github.com/OpenEtherCATsociety/SOEM/issues/384
+        """
+        from servobus.buses.ethercat.needs import Needs, StartupCommand
         from servobus.buses.ethercat.port import EthercatPort
 
         assert isinstance(self.port, EthercatPort)
-        self.port.require(Needs(sync0=self.port.has_clock))
+        sync0 = self.port.has_clock
+        outputs, inputs = _ON_SYNC0 if sync0 else _ON_EACH_FRAME
+        startup = StartupCommand(0x1C32, 1, outputs), StartupCommand(0x1C33, 1, inputs)
+        self.port.require(Needs(sync0, startup))
 
     def start(self) -> Task[None]:
         yield from self._read_pins()
