@@ -23,3 +23,9 @@ class DriveError(ServobusError):
     def __init__(self, message: str, code: int = 0) -> None:
         super().__init__(message)
         self.code = code
+
+
+def error_named(name: str, message: str) -> ServobusError:
+    """The error that another process reported. A kind unknown here is some drive's own."""
+    kinds = {kind.__name__: kind for kind in (ServobusError, BadInput, Refused, BusError)}
+    return kinds.get(name, DriveError)(message)

@@ -40,6 +40,21 @@ def done(value: T) -> Task[T]:
     return value
 
 
+def checked(task: Task[T], check: Callable[[], None]) -> Task[T]:
+    """`task`, with `check` called before each of its steps. An error from that closes the task."""
+    try:
+        while True:
+            check()
+            try:
+                next(task)
+            except StopIteration as end:
+                result: T = end.value
+                return result
+            yield
+    finally:
+        task.close()
+
+
 def together(tasks: Iterable[Task[object]]) -> Task[None]:
     """Run tasks side by side, each to its end, then raise all their errors as one."""
     running = list(tasks)

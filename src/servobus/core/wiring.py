@@ -32,6 +32,8 @@ class Feedback:
     effort: Slot | None = None
     status: tuple[int, ...] = ()
     """Offsets of the bytes that `Drive.status` depends on. It is called when one changes."""
+    origin: int = 0
+    """The count that stands for position 0, where the host and not the drive keeps the home."""
 
 
 @dataclass(frozen=True, slots=True)

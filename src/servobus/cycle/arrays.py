@@ -1,0 +1,82 @@
+"""The numbers of all axes of a bus, a column each, in joint units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from servobus.motion.limits import Flags, Floats, JointLimits
+
+POSITION, VELOCITY, ACCELERATION, EFFORT = range(4)
+ROWS = 12
+
+_REST_SAMPLES = 6
+_REST_COUNTS = 4.5  # encoder noise is not motion
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The state after a step, for publishing."""
+
+    measured: Floats
+    """Rows of position, velocity and effort."""
+    setpoint: Floats
+    """Rows of position, velocity, acceleration and effort, as sent: ahead by the axis's delay."""
+    reference: Floats
+    """Rows of position, velocity and acceleration that the joints should have now."""
+    error: Floats
+    """Reference less measured position, both at the time of the sample."""
+    sampled_at: Floats
+    """Old for a joint whose drive is silent, and minus infinity before the first sample."""
+
+    @classmethod
+    def of(cls, block: Floats) -> "Snapshot":
+        return cls(block[0:3], block[3:7], block[7:10], block[10], block[11])
+
+
+class AxisArrays:
+    """What a snapshot shows, as views of one block, and the recent positions."""
+
+    def __init__(self, limits: JointLimits) -> None:
+        size = len(limits.velocity)
+        self.limits = limits
+        self.block = np.zeros((ROWS, size))
+        views = Snapshot.of(self.block)
+        self.measured, self.setpoint = views.measured, views.setpoint
+        self.reference, self.error = views.reference, views.error
+        self.sampled_at = views.sampled_at
+        self.sampled_at.fill(-np.inf)
+        self.delay = np.zeros(size)
+        self.lag = np.zeros(size)
+        """From a sample to the effect of the set-point that answers it."""
+        self._positions = np.zeros((_REST_SAMPLES, size))
+        self._times = np.full((_REST_SAMPLES, size), -np.inf)
+        self._newest = 0
+
+    def remember(self) -> None:
+        """Keep the present positions; called at a steady pace."""
+        self._newest = (self._newest + 1) % _REST_SAMPLES
+        self._positions[self._newest] = self.measured[POSITION]
+        self._times[self._newest] = self.sampled_at
+
+    def forget(self, column: int) -> None:
+        """The axis's position was redefined, so earlier ones say nothing about its motion."""
+        self._positions[:, column] = self.measured[POSITION, column]
+        self._times[:, column] = self.sampled_at[column]
+
+    def recent_velocity(self) -> Floats:
+        earlier = self._newest - 2
+        travel = self._positions[self._newest] - self._positions[earlier]
+        velocity: Floats = travel / np.maximum(self._span(earlier), 1e-3)
+        return velocity
+
+    def at_rest(self, speed: Floats | float = 0.01) -> Flags:
+        """Judged by fresh positions: a drive's own velocity may be noisy, or no measurement."""
+        span = self._span(self._newest + 1 - _REST_SAMPLES)
+        allowed = np.maximum(speed * np.maximum(span, 1e-9), _REST_COUNTS * self.limits.count)
+        resting: Flags = (span > 0.025) & (np.ptp(self._positions, axis=0) <= allowed)
+        return resting
+
+    def _span(self, earlier: int) -> Floats:
+        known = np.isfinite(self._times[earlier])
+        newest = self._times[self._newest]
+        return np.subtract(newest, self._times[earlier], where=known, out=np.zeros_like(newest))

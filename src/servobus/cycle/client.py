@@ -1,0 +1,98 @@
+"""Starts a bus's cycle process and talks to it."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+
+from servobus.cycle.arrays import Snapshot
+from servobus.cycle.channel import Channel
+from servobus.cycle.messages import Event, Request
+from servobus.cycle.pipe import Pipe, SharedState
+from servobus.errors import BusError
+from servobus.machine.model import Machine
+
+_SILENCE = 0.5
+_EVENTS_AT_ONCE = 1000
+
+
+class CycleClient(Channel):
+    latency = 0.02
+
+    def __init__(self, machine: Machine, bus: str, prefix: Sequence[str] = ()) -> None:
+        """`prefix` goes before the process's command, as `nsenter` does for a simulated bus."""
+        self._machine = machine
+        self._bus = machine.buses[bus]
+        self._prefix = prefix
+        self.start()
+
+    def start(self) -> None:
+        """Also again, once the process has `exited`; its bus is then unconfigured."""
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        memory = os.memfd_create("servobus-state")
+        python = os.environ.get("SERVOBUS_CYCLE_PYTHON", sys.executable)
+        files = (theirs.fileno(), memory)
+        try:
+            self._shared = SharedState(memory, len(self._machine.joints_on(self._bus.name)))
+            self._shared.client_is_alive(time.monotonic())
+            self.process = subprocess.Popen(
+                [*self._prefix, python, "-m", "servobus.cycle.process", *map(str, files)],
+                pass_fds=files,
+                stdin=subprocess.DEVNULL,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+                # Ctrl-C and Ctrl-Z reach the client alone: a suspended cycle could not ramp.
+                start_new_session=True,
+            )
+        except OSError as error:
+            ours.close()
+            raise BusError(f"the cycle process cannot be started with {python}: {error}") from None
+        finally:
+            theirs.close()
+            os.close(memory)
+        self._pipe = Pipe(ours)
+        self._pipe.send((self._machine.model_dump_json(), self._bus.name))
+
+    @property
+    def exited(self) -> bool:
+        return self._pipe.closed
+
+    def fileno(self) -> int:
+        """Readable when there is an event."""
+        return self._pipe.socket.fileno()
+
+    def send(self, number: int, request: Request) -> None:
+        self._pipe.send((number, request))
+        self._shared.ring()
+
+    def receive(self) -> Iterable[Event]:
+        self._shared.client_is_alive(time.monotonic())
+        if self._pipe.backlog:
+            self._pipe.flush()
+            self._shared.ring()
+        return list(self._pipe.receive(_EVENTS_AT_ONCE))
+
+    def snapshot(self) -> Snapshot | None:
+        return self._shared.read()
+
+    def trouble(self) -> str:
+        if self._pipe.closed:
+            self.process.poll()
+            return f"the cycle process of {self._bus.name} has ended. Reset the fault to restart it"
+        stepped_at = self._shared.stepped_at
+        if stepped_at and time.monotonic() - stepped_at > self._bus.watchdog + _SILENCE:
+            return f"the cycle process of {self._bus.name} has stalled"
+        return ""
+
+    def close(self, timeout: float = 15.0) -> None:
+        """The process ramps its joints to rest, disables them and ends."""
+        self._pipe.socket.close()
+        self._pipe.closed = True
+        self.process.send_signal(signal.SIGCONT)
+        try:
+            self.process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()

@@ -1,0 +1,173 @@
+"""An open bus: its master and drives, from bring-up through losses to shut-down."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from servobus.buses.registry import master_class
+from servobus.core.master import Port
+from servobus.core.tasks import Task, checked, together
+from servobus.cycle.arrays import POSITION, VELOCITY
+from servobus.cycle.attachment import Attachment
+from servobus.cycle.axis import Axis
+from servobus.cycle.bus_lock import lock_bus
+from servobus.cycle.context import Context
+from servobus.cycle.image import InputImage, OutputImage
+from servobus.drives.registry import profile
+from servobus.errors import BusError, DriveError, ServobusError
+
+T = TypeVar("T")
+
+
+def named(axes: Sequence[Axis], task: Task[T]) -> Task[T]:
+    """A task whose error says which joints it is about."""
+    try:
+        return (yield from task)
+    except ServobusError as error:
+        raise type(error)(f"{', '.join(axis.name for axis in axes)}: {error}") from None
+
+
+def for_each(axes: Iterable[Axis], task: Callable[[Axis], Task[object]]) -> Task[None]:
+    return together([named([axis], task(axis)) for axis in axes])
+
+
+class Connection:
+    def __init__(self, context: Context, axes: Sequence[Axis], wire: object) -> None:
+        bus, joints = context.bus, [axis.joint for axis in axes]
+        self.master = master_class(bus.type)(bus, context.clock, wire)
+        self.inputs = InputImage(self.master, joints, context.arrays)
+        self.outputs = OutputImage(self.master, joints)
+        self.started = False
+        self.failure: ServobusError | None = None
+        """Set once the master is closed, which no task of its own survives."""
+        self._context = context
+        self._axes = axes
+        self._ports: dict[Port, list[Axis]] = {}
+        self._silent_since: dict[Port, float] = {}
+        self._referred_at = 0.0
+        for axis in axes:
+            port = self.master.port(axis.joint.address)
+            drive = profile(axis.joint.drive)(axis.joint, bus, port, context.clock)
+            axis.attachment = Attachment(context, axis.column, drive, port, self.inputs, self.outputs)
+            self._ports.setdefault(port, []).append(axis)
+        self._lock = lock_bus(bus) if wire is None else None
+
+    def using(self, task: Task[T]) -> Task[T]:
+        """A task that needs the master, and so ends with an error if that is closed."""
+
+        def still_open() -> None:
+            if self.failure:
+                raise self.failure
+
+        return checked(task, still_open)
+
+    def connect(self) -> Task[None]:
+        yield from self.master.open()
+        yield from together(named(axes, port.connect()) for port, axes in self._ports.items())
+
+    def start(self) -> Task[None]:
+        yield from for_each(self._axes, lambda axis: axis.attachment.drive.configure())
+        yield from self.master.start()
+        yield from for_each(self._axes, lambda axis: axis.attachment.drive.start())
+        self.started = True
+        for axis in self._axes:
+            axis.come_online()
+
+    def recover(self, axes: Sequence[Axis]) -> Task[None]:
+        """Set lost devices up again, with all of their axes."""
+        lost = {axis.attachment.port for axis in axes if not axis.online}
+        yield from together(self._recover(port) for port in lost)
+
+    def _recover(self, port: Port) -> Task[None]:
+        axes = self._ports[port]
+        for axis in axes:
+            axis.abandon()
+        yield from named(axes, port.connect())
+        yield from for_each(axes, lambda axis: axis.attachment.drive.configure())
+        yield from named(axes, port.resume())
+        yield from for_each(axes, lambda axis: axis.attachment.drive.start())
+        self._silent_since.pop(port, None)
+        for axis in axes:
+            axis.come_online()
+            self._context.warn(f"{axis.name} is back, and may have lost its position. Home it")
+
+    def stop(self) -> Task[None]:
+        """Leave the drives as an unconfigured bus has them, as far as they answer."""
+        reachable = [axis for axis in self._axes if axis.online or not self.started]
+        for axis in self._axes:
+            axis.abandon()
+        with suppress(ServobusError):
+            yield from for_each(reachable, lambda axis: axis.attachment.drive.release())
+        with suppress(ServobusError):
+            yield from self.master.stop()
+
+    def close(self) -> None:
+        self.failure = self.failure or BusError("the bus was closed")
+        self.master.close()
+        if self._lock:
+            self._lock.close()
+
+    def receive(self, now: float) -> None:
+        """Take in the inputs: positions, tracking errors, and any news about a drive."""
+        master, arrays = self.master, self._context.arrays
+        silent = master.receive()
+        if not self.started:
+            master.news.clear()
+            return
+        changed = self.inputs.read()
+        if silent or self._silent_since:
+            self._sample_some(silent, now)
+        else:
+            arrays.sampled_at.fill(master.sampled_at)
+            np.subtract(arrays.reference[POSITION], arrays.measured[POSITION], arrays.error)
+            if skew := master.sampled_at - self._referred_at:
+                arrays.error += skew * arrays.reference[VELOCITY]
+        self._referred_at = now
+        while master.news:
+            self._hear(master.news.pop(0))
+        for column in changed:
+            self._axes[column].refresh()
+
+    def _sample_some(self, silent: Sequence[Port], now: float) -> None:
+        arrays, watchdog = self._context.arrays, self._context.bus.watchdog
+        fresh = np.ones(len(self._axes), bool)
+        out_of_service = [port for port, axes in self._ports.items() if not axes[0].online]
+        self._silent_since = {
+            port: self._silent_since.get(port, now) for port in (*silent, *out_of_service)
+        }
+        for port, since in self._silent_since.items():
+            for axis in self._ports.get(port, ()):
+                fresh[axis.column] = False
+                if now - since > port.patience:
+                    arrays.error[axis.column] = 0.0  # our position loop must not act on old news
+                if now - since > port.patience + watchdog and axis.online:
+                    self._lose(port, port.trouble or port.describe_silence())
+        skew = self.master.sampled_at - self._referred_at
+        reference = arrays.reference[POSITION] + skew * arrays.reference[VELOCITY]
+        np.subtract(reference, arrays.measured[POSITION], arrays.error, where=fresh)
+        arrays.sampled_at[fresh] = self.master.sampled_at
+
+    def _hear(self, port: Port) -> None:
+        if port.trouble:
+            self._lose(port, port.trouble)
+        for axis in self._ports.get(port, ()):
+            axis.refresh()
+
+    def _lose(self, port: Port, cause: str) -> None:
+        for axis in self._ports.get(port, ()):
+            if axis.online:
+                axis.fail(cause, lost=True)
+        self._silent_since.setdefault(port, self._context.clock.now)
+
+    def check_settings(self) -> None:
+        """That every joint can do what its controller will ask."""
+        problems = []
+        for axis in self._axes:
+            try:
+                axis.attachment.resting_mode(axis.controller_type)
+            except ServobusError as error:
+                problems.append(f"{axis.name}: {error}")
+        if problems:
+            raise DriveError("; ".join(problems))

@@ -1,0 +1,250 @@
+"""A controller's joints on this bus, which move and stop together."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+from servobus.core.drive import Mode
+from servobus.core.tasks import Task
+from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY
+from servobus.cycle.axis import Axis
+from servobus.cycle.context import Context
+from servobus.cycle.messages import Ending, Interrupted, Outcome, Prepare
+from servobus.cycle.motions.approaching import Approaching
+from servobus.cycle.motions.base import Motion, Part
+from servobus.cycle.motions.effort import EffortStream
+from servobus.cycle.motions.following import Following
+from servobus.cycle.motions.stopping import Stopping
+from servobus.cycle.motions.streams import PositionStream, Streamed, VelocityStream
+from servobus.errors import Refused
+from servobus.machine.model import Controller, Machine
+from servobus.motion.limits import JointLimits
+
+_STREAMS: dict[str, type[Streamed]] = {
+    "trajectory": PositionStream,
+    "velocity": VelocityStream,
+    "effort": EffortStream,
+}
+_REPLACED = Outcome(Ending.REPLACED, "a newer command took its place")
+_MOST_PREPARED = 64
+
+
+class Ticket:
+    """Where a motion's outcome arrives."""
+
+    def __init__(self) -> None:
+        self.outcome: Outcome | None = None
+        self.culprit: Axis | None = None
+
+    def wait(self) -> Task[Outcome]:
+        while self.outcome is None:
+            yield
+        if self.culprit and self.culprit.fault:
+            yield from self.culprit.diagnosed()
+            return Outcome(self.outcome.ending, self.culprit.refusal())
+        return self.outcome
+
+
+class Group:
+    def __init__(
+        self, context: Context, machine: Machine, controller: Controller, axes: list[Axis]
+    ) -> None:
+        self.controller = controller
+        self.axes = axes
+        self.active = False
+        self.motion: Motion | None = None
+        self._context = context
+        self._part = Part(context, axes, controller.joints)
+        joints = [machine.joints[name] for name in controller.joints]
+        self._acceleration = JointLimits.of(joints).acceleration
+        self._ticket = Ticket()
+        self._marked = False
+        self._prepared: dict[int, Following] = {}
+        self._waiting: deque[tuple[Following, Ticket]] = deque()
+
+    @property
+    def moving(self) -> bool:
+        return bool(self.motion or self._waiting)
+
+    def set_active(self, active: bool) -> None:
+        self.active = active
+        for axis in self.axes:
+            axis.controller_type = self.controller.type if active else None
+            axis.on_trouble = self._stop_for if active else None
+
+    def step(self, now: float, missed: float) -> None:
+        if self.motion:
+            self.motion.step(now, missed)
+        while self._waiting and self._waiting[0][0].due(now):
+            following, ticket = self._waiting[0]
+            if failure := following.take_over(now):
+                self._give_up(failure, halt=False)
+            else:
+                self._waiting.popleft()
+                self._begin(following, ticket)
+
+    def judge(self, now: float) -> None:
+        motion = self.motion
+        if motion is None:
+            return
+        if outcome := motion.judge(now):
+            if outcome.succeeded:
+                self._finish(outcome)
+            else:
+                self._give_up(outcome, motion.halts and outcome.ending is Ending.OFF_PATH)
+
+    def check_switches(self, axis: Axis) -> None:
+        """Stop a motion that makes for a limit switch which is on."""
+        if self.motion and not isinstance(self.motion, Stopping):
+            setpoint = self._context.arrays.setpoint[:, axis.column]
+            heading = setpoint[EFFORT if axis.pushing else VELOCITY]
+            # A plan from a measured position may start with a few counts the wrong way.
+            slowest = 0.0 if axis.pushing else 0.01 * axis.joint.limits.velocity
+            if side := _switch_ahead(axis, heading if abs(heading) > slowest else 0.0):
+                axis.stop_at_switch(side)
+
+    def prepare(self, plan: Prepare) -> None:
+        self._check_ready(Mode.POSITION)
+        if plan.coefficients.shape != (len(plan.knots) - 1, 6, len(self._acceleration)):
+            raise Refused(f"the plan does not fit {self.controller.name}. Do the machine files agree?")
+        self._prepared[plan.plan] = Following(self._part, plan, self._acceleration)
+        if len(self._prepared) > _MOST_PREPARED:
+            del self._prepared[next(iter(self._prepared))]
+
+    def commit(self, plan: int) -> Ticket:
+        self._check_ready(Mode.POSITION)
+        if plan not in self._prepared:
+            raise Refused("the joints were stopped before the trajectory could start")
+        ticket = Ticket()
+        self._waiting.append((self._prepared.pop(plan), ticket))
+        self._mark_axes()
+        return ticket
+
+    def scale(self, at: float, scaling: float) -> None:
+        plans = [self.motion, *(plan for plan, _ in self._waiting), *self._prepared.values()]
+        for plan in plans:
+            if isinstance(plan, Following):
+                plan.path.steer(max(at, self._context.clock.now + plan.lead), scaling)
+
+    def stream(self, values: Mapping[str, float], expiry: float, exclusive: bool = False) -> Ticket:
+        """With `exclusive`, the joints that have no value stop."""
+        kind = _STREAMS[self.controller.type]
+        self._check_ready(*((Mode.POSITION,) if kind is PositionStream else ()))
+        self._check_values(values, kind is PositionStream)
+        motion = self.motion if isinstance(self.motion, kind) else kind(self._part)
+        if exclusive:
+            motion.expiry.fill(-math.inf)
+        motion.command(values, expiry)
+        self._drop_plans(_REPLACED)
+        return self._begin(motion, Ticket())
+
+    def approach(self, targets: Mapping[str, float], speed: float) -> Ticket:
+        self._check_ready(Mode.POSITION, Mode.POINT_TO_POINT)
+        self._check_values(targets, positions=True)
+        self._drop_plans(_REPLACED)
+        return self._begin(Approaching(self._part, targets, speed), Ticket())
+
+    def interrupt(
+        self, outcome: Outcome, halt: bool, brake_at: float = 0.0, culprit: Axis | None = None
+    ) -> None:
+        """End whatever is under way with this outcome, and ramp to rest."""
+        self._drop_plans(outcome, culprit)
+        self._resolve(self._ticket, outcome, culprit)
+        if self.motion and not isinstance(self.motion, Stopping):
+            self.motion = Stopping(self._part, self.motion, brake_at)
+        if halt:
+            for axis in self.axes:
+                axis.halt(outcome.message)
+        self._mark_axes()
+
+    def stop(self, outcome: Outcome, halt: bool, culprit: Axis | None = None) -> None:
+        """An interruption that starts on this bus, so the controller's other buses are told."""
+        self.interrupt(outcome, halt, culprit=culprit)
+        self._context.events.append(Interrupted(self.controller.name, outcome, halt))
+
+    def rest(self) -> Task[None]:
+        while isinstance(self.motion, Stopping):
+            yield
+
+    def abandon(self) -> None:
+        """The bus is closing: no step will follow."""
+        self.interrupt(Outcome(Ending.STOPPED, "the bus was closed"), halt=False)
+        self.motion = None
+        self._mark_axes()
+
+    def _stop_for(self, axis: Axis, cause: str) -> None:
+        if not axis.fault:
+            self._context.complain(cause)
+        self.stop(Outcome(Ending.FAULT, cause), halt=True, culprit=axis)
+
+    def _give_up(self, outcome: Outcome, halt: bool) -> None:
+        self._context.complain(f"{self.controller.name}: {outcome.message}")
+        self.stop(outcome, halt)
+
+    def _check_ready(self, *modes: Mode) -> None:
+        """`modes` are those that can take a position command, if this is one."""
+        if not self.active:
+            raise Refused(f"{self.controller.name} is not active. Switch to it first")
+        for axis in self.axes:
+            if refusal := axis.refusal():
+                raise Refused(refusal)
+            if not modes:
+                continue
+            if axis.mode not in modes:
+                raise Refused(f"{axis.name}: {axis.attachment.lack_of(modes[0])}")
+            if axis.joint.homing.required and not axis.attachment.homed:
+                raise Refused(f"{axis.name} is not homed, and `homing.required` is set. Home it")
+
+    def _check_values(self, values: Mapping[str, float], positions: bool) -> None:
+        arrays = self._context.arrays
+        for axis in self.axes:
+            if axis.name not in values:
+                continue
+            heading = values[axis.name]
+            if not math.isfinite(heading):
+                raise Refused(f"the value for {axis.name} is {heading}")
+            if positions:
+                heading -= arrays.setpoint[POSITION, axis.column]
+                heading *= abs(heading) > arrays.limits.goal_tolerance[axis.column]
+            if side := _switch_ahead(axis, heading):
+                raise Refused(f"{axis.name} is on its {side} limit switch. Move it the other way")
+
+    def _begin(self, motion: Motion, ticket: Ticket) -> Ticket:
+        self._resolve(self._ticket, _REPLACED)
+        self.motion, self._ticket = motion, ticket
+        self._mark_axes()
+        return ticket
+
+    def _finish(self, outcome: Outcome) -> None:
+        """Hold: at the last set-point, or where a joint without one has come to rest."""
+        arrays, where = self._context.arrays, self._part.columns
+        arrays.setpoint[VELOCITY:EFFORT, where] = arrays.reference[VELOCITY:, where] = 0.0
+        arrays.reference[POSITION, where] = arrays.setpoint[POSITION, where]
+        arrays.error[where] = arrays.setpoint[POSITION, where] - arrays.measured[POSITION, where]
+        self._resolve(self._ticket, outcome)
+        self.motion = None
+        self._mark_axes()
+
+    def _drop_plans(self, outcome: Outcome, culprit: Axis | None = None) -> None:
+        self._prepared.clear()
+        while self._waiting:
+            self._resolve(self._waiting.popleft()[1], outcome, culprit)
+
+    @staticmethod
+    def _resolve(ticket: Ticket, outcome: Outcome, culprit: Axis | None = None) -> None:
+        if ticket.outcome is None:
+            ticket.outcome, ticket.culprit = outcome, culprit
+
+    def _mark_axes(self) -> None:
+        if self._marked == self.moving:
+            return  # an idle group must not unmark joints that it shares with a moving one
+        self._marked = self.moving
+        for axis in self.axes:
+            axis.moving = self.moving
+            axis.touch()
+
+
+def _switch_ahead(axis: Axis, heading: float) -> str:
+    if heading > 0 and axis.status.positive_limit:
+        return "positive"
+    return "negative" if heading < 0 and axis.status.negative_limit else ""

@@ -1,0 +1,1 @@
+"""What a cycle does for each request."""

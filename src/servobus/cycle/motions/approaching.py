@@ -1,0 +1,53 @@
+"""A move to targets in which some drives plan their own way, since they follow no set-points."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from servobus.core.drive import Mode
+from servobus.cycle.arrays import POSITION, VELOCITY
+from servobus.cycle.messages import Ending, Outcome
+from servobus.cycle.motions.base import Motion, Part
+from servobus.motion.ramps import approach_velocity
+
+
+class Approaching(Motion):
+    halts = False
+
+    def __init__(self, part: Part, targets: Mapping[str, float], speed: float) -> None:
+        super().__init__(part)
+        held = part.arrays.setpoint[POSITION, part.columns]
+        self._targets = np.array([targets.get(a.name, held[i]) for i, a in enumerate(part.axes)])
+        self._fastest = speed * part.limits.velocity
+        self._ours = np.array([axis.mode is Mode.POSITION for axis in part.axes])
+        self._still_since: float | None = None
+        self._moves = {
+            axis.name: axis.start("moving", axis.move_to(targets[axis.name], speed))
+            for axis in part.axes
+            if axis.mode is Mode.POINT_TO_POINT and axis.name in targets
+        }
+
+    def step(self, now: float, missed: float) -> None:
+        part = self.part
+        distance = self._targets - part.arrays.setpoint[POSITION, part.columns]
+        distance *= self._ours & (np.abs(distance) > 0.1 * part.limits.count)
+        wanted = approach_velocity(distance, part.limits.acceleration, 2 * part.period)
+        part.ramp(np.clip(wanted, -self._fastest, self._fastest))
+
+    def judge(self, now: float) -> Outcome | None:
+        part = self.part
+        for name, move in self._moves.items():
+            if move.error:
+                return Outcome(Ending.OFF_GOAL, f"{name}: {move.error}")
+        waiting = not all(move.done for move in self._moves.values())
+        if waiting or part.arrays.setpoint[VELOCITY, part.columns].any():
+            return self.not_following(part.limits.path_tolerance)
+        if self._still_since is None:
+            self._still_since = now
+        outcome = self.rested(self._still_since, now)
+        miss = np.abs(self._targets - part.arrays.measured[POSITION, part.columns])
+        off = miss > part.limits.goal_tolerance
+        if outcome and off.any():
+            index, axis = part.first(off)
+            return Outcome(Ending.OFF_GOAL, f"{axis.name} stopped {miss[index]:.4g} from its target")
+        return outcome

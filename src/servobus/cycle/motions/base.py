@@ -1,0 +1,98 @@
+"""What all motions share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from servobus.cycle.arrays import POSITION, VELOCITY
+from servobus.cycle.axis import Axis
+from servobus.cycle.context import Context
+from servobus.cycle.messages import Ending, Outcome
+from servobus.motion.limits import Flags, Floats, columns
+from servobus.motion.ramps import braking_speed, ramp
+
+ARRIVED = Outcome(Ending.SUCCEEDED)
+SETTLING_TIME = 1.0
+"""How long a joint may take to come to rest after its set-point has."""
+
+
+class Part:
+    """The joints of one controller that are on this bus."""
+
+    def __init__(self, context: Context, axes: Sequence[Axis], all_joints: Sequence[str]) -> None:
+        self.axes = axes
+        self.clock = context.clock
+        self.period = context.bus.period
+        self.arrays = context.arrays
+        self.columns = columns([axis.column for axis in axes])
+        self.limits = context.arrays.limits[self.columns]
+        self.places = [all_joints.index(axis.name) for axis in axes]
+        """Of each axis among all of the controller's joints."""
+
+    def at_rest(self, speed: Floats | float = 0.01) -> Flags:
+        speeds = np.zeros_like(self.arrays.error)
+        speeds[self.columns] = speed
+        return self.arrays.at_rest(speeds)[self.columns]
+
+    def ramp(self, wanted: Floats | float) -> None:
+        """Move the set-points on by one step, making for these velocities."""
+        arrays, where = self.arrays, self.columns
+        state = ramp(arrays.setpoint[:3, where], wanted, self.limits.acceleration, self.period)
+        arrays.setpoint[:3, where] = state
+        state[POSITION] -= state[VELOCITY] * arrays.delay[where]
+        arrays.reference[:, where] = state
+
+    def first(self, flags: Flags) -> tuple[int, Axis]:
+        index = int(flags.argmax())
+        return index, self.axes[index]
+
+    def speed_envelope(self, braking: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest velocity that still stop `margin` inside the position limits."""
+        arrays, limits = self.arrays, self.limits
+        age = np.minimum(self.clock.now - arrays.sampled_at[self.columns], 1.0)
+        travel = age * arrays.setpoint[VELOCITY, self.columns]
+        position = arrays.measured[POSITION, self.columns] + travel
+        room = np.array([position - limits.low, limits.high - position]) - margin
+        speeds = braking_speed(room, braking, 3 * arrays.lag[self.columns])
+        down, up = np.minimum(speeds, limits.velocity)
+        return -down, up
+
+
+class Motion(ABC):
+    halts = True
+    """Whether going off its path halts the joints: a stream would otherwise try for ever."""
+
+    def __init__(self, part: Part) -> None:
+        self.part = part
+
+    @abstractmethod
+    def step(self, now: float, missed: float) -> None:
+        """Write this cycle's set-points. `missed` is the time lost to skipped cycles."""
+
+    @abstractmethod
+    def judge(self, now: float) -> Outcome | None:
+        """Called about every 10 ms. An outcome ends the motion; success only at rest."""
+
+    def not_following(self, tolerance: Floats) -> Outcome | None:
+        error = self.part.arrays.error[self.part.columns]
+        off = np.abs(error) > tolerance
+        if not np.count_nonzero(off):
+            return None
+        index, axis = self.part.first(off)
+        return Outcome(
+            Ending.OFF_PATH,
+            f"{axis.name} is {abs(error[index]):.4g} off its path, and the tolerance is "
+            f"{tolerance[index]:.4g}. Look for a jam, an overload, or a drive that ignores its "
+            "set-points",
+        )
+
+    def rested(self, since: float, now: float, speed: Floats | float = 0.01) -> Outcome | None:
+        """For a motion whose set-points have been at rest since then."""
+        moving = ~self.part.at_rest(speed)
+        if not moving.any():
+            return ARRIVED
+        if now < since + SETTLING_TIME:
+            return None
+        _, axis = self.part.first(moving)
+        return Outcome(Ending.OFF_PATH, f"{axis.name} has not come to rest. Check its tuning")

@@ -1,0 +1,168 @@
+"""Following a planned trajectory, and judging it by its tolerances."""
+
+import numpy as np
+
+from servobus.core.drive import Mode
+from servobus.cycle.arrays import POSITION, VELOCITY
+from servobus.cycle.messages import Ending, Outcome, Prepare
+from servobus.cycle.motions.base import ARRIVED, Motion, Part
+from servobus.motion.limits import Floats, columns
+from servobus.motion.path_clock import PathClock
+from servobus.motion.ramps import approach_velocity, ramp
+from servobus.motion.spline import Spline
+
+# A slow axis looks further ahead than this, but the others' stop must not wait for it.
+_LONGEST_STOP_LEAD = 0.02
+
+
+class Following(Motion):
+    halts = False
+
+    def __init__(self, part: Part, plan: Prepare, acceleration: Floats) -> None:
+        """`acceleration` has the limits of all the controller's joints, on any bus."""
+        super().__init__(part)
+        spline = Spline(plan.knots, plan.coefficients)
+        self.path = PathClock(spline, acceleration, plan.start_at, plan.rate)
+        self.path.steer(plan.start_at, plan.scaling)
+        self._own = columns(part.places)
+        self._path_tolerance = plan.tolerances.path[:, self._own]
+        self._checks_velocity = bool(np.isfinite(self._path_tolerance[VELOCITY]).any())
+        self._goal_tolerance = plan.tolerances.goal[:, self._own]
+        self._goal_time = plan.tolerances.goal_time
+        self._ended_at: float | None = None
+        self._offset: Floats | None = None
+        """From the path to the set-points, while they catch up."""
+
+        # Each axis gets the path early by its own delay, so that all move together.
+        delays = part.arrays.delay[part.columns].tolist()
+        self.lead: float = max(delays)
+        self._lanes = [
+            (
+                delay,
+                columns([place for place, d in zip(part.places, delays, strict=True) if d == delay]),
+                columns([a.column for a, d in zip(part.axes, delays, strict=True) if d == delay]),
+            )
+            for delay in sorted(set(delays))
+        ]
+
+    def due(self, now: float) -> bool:
+        return now + self.lead + self.part.period >= self.path.start
+
+    def take_over(self, now: float) -> Outcome | None:
+        """Go on from this step's set-points, unless they are far from where the plan starts."""
+        part = self.part
+        before = part.arrays.setpoint[:3, part.columns].copy()
+        reference = part.arrays.reference[:, part.columns].copy()
+        self._sample(now)
+        offset = before - part.arrays.setpoint[:3, part.columns]
+        far = np.abs(offset[POSITION]) > part.limits.path_tolerance
+        far |= np.abs(offset[VELOCITY]) > part.limits.velocity / 2
+        if far.any():
+            part.arrays.setpoint[:3, part.columns] = before
+            part.arrays.reference[:, part.columns] = reference
+            name = part.first(far)[1].name
+            return Outcome(Ending.REFUSED, f"{name}: the plan came too late to be joined smoothly")
+        if offset[:2].any():
+            self._offset = offset
+            self._add_offset()
+        return None
+
+    def step(self, now: float, missed: float) -> None:
+        if missed:
+            self._resume(now)
+        else:
+            self._sample(now)
+            if self._offset is not None:
+                self._catch_up()
+
+    def _sample(self, now: float) -> None:
+        arrays, sample = self.part.arrays, self.path.sample
+        arrays.reference[:, self.part.columns] = sample(now)[:, self._own]
+        for delay, places, where in self._lanes:
+            arrays.setpoint[:3, where] = sample(now + delay)[:, places]
+
+    def _resume(self, now: float) -> None:
+        """After skipped cycles, go on from the last set-point sent and not from the path."""
+        part = self.part
+        last = part.arrays.setpoint[:3, part.columns]
+        onward = ramp(last, last[VELOCITY], part.limits.acceleration, part.period)
+        self._sample(now)
+        offset = onward - part.arrays.setpoint[:3, part.columns]
+        # Under our position loop a drive ran on at its last velocity, so it is not behind.
+        looped = [a.mode is Mode.POSITION and a.attachment.position_gain > 0 for a in part.axes]
+        offset[POSITION, looped] = 0.0 if self._offset is None else self._offset[POSITION, looped]
+        self._offset = offset
+        self._add_offset()
+
+    def _catch_up(self) -> None:
+        part, offset = self.part, self._offset
+        assert offset is not None
+        spare = part.limits.acceleration / 2
+        velocity = part.arrays.setpoint[VELOCITY, part.columns]
+        fastest = np.maximum(part.limits.velocity, np.abs(velocity))
+        wanted = approach_velocity(-offset[POSITION], spare, 2 * part.period)
+        wanted = np.minimum(np.maximum(wanted, -fastest - velocity), fastest - velocity)
+        self._offset = ramp(offset, wanted, spare, part.period)
+        left = np.abs(self._offset[POSITION]) + np.abs(self._offset[VELOCITY]) * part.period
+        if np.count_nonzero(left > 0.1 * part.limits.count):
+            self._add_offset()
+        else:
+            self._offset = None
+
+    def _add_offset(self) -> None:
+        part, offset = self.part, self._offset
+        assert offset is not None
+        position = part.arrays.setpoint[POSITION, part.columns]
+        lowest = np.minimum(part.limits.low - position, 0.0)
+        highest = np.maximum(part.limits.high - position, 0.0)
+        offset[POSITION] = np.minimum(np.maximum(offset[POSITION], lowest), highest)
+        part.arrays.setpoint[:2, part.columns] += offset[:2]
+        part.arrays.reference[:2, part.columns] += offset[:2]
+
+    def brake(self, at: float) -> None:
+        """Come to rest along the path."""
+        soonest = self.part.clock.now + min(self.lead, _LONGEST_STOP_LEAD)
+        self.path.steer(max(at, soonest), 0.0)
+
+    def at_standstill(self, now: float) -> bool:
+        path_time, rate, _ = self.path.read(now)
+        return rate == 0.0 or path_time >= self.path.spline.duration
+
+    def judge(self, now: float) -> Outcome | None:
+        if self._ended_at is None:
+            if self.path.read(now)[0] < self.path.spline.duration or self._offset is not None:
+                return self.not_following(self._path_tolerance[POSITION]) or self._off_speed()
+            self._ended_at = now
+        part = self.part
+        error = np.abs(part.arrays.error[part.columns])
+        off = error > self._goal_tolerance[POSITION]
+        moving = ~part.at_rest(self._goal_tolerance[VELOCITY])
+        if not (off | moving).any():
+            return ARRIVED
+        if now <= self._ended_at + self._goal_time:
+            return None
+        index, axis = part.first(off if off.any() else moving)
+        what = "still moves"
+        if off.any():
+            tolerance = self._goal_tolerance[POSITION, index]
+            what = f"is {error[index]:.4g} from its goal, with a tolerance of {tolerance:.4g},"
+        return Outcome(
+            Ending.OFF_GOAL,
+            f"{axis.name} {what} {self._goal_time:g} s after the end. Look for a jam, an "
+            "overload, or a drive that ignores its set-points",
+        )
+
+    def _off_speed(self) -> Outcome | None:
+        if not self._checks_velocity:
+            return None
+        part = self.part
+        error = np.abs(part.arrays.reference[VELOCITY] - part.arrays.measured[VELOCITY])
+        off = error[part.columns] > self._path_tolerance[VELOCITY]
+        if not off.any():
+            return None
+        index, axis = part.first(off)
+        return Outcome(
+            Ending.OFF_PATH,
+            f"{axis.name} is {error[axis.column]:.4g} off its path's velocity, and the tolerance "
+            f"is {self._path_tolerance[VELOCITY, index]:.4g}",
+        )

@@ -1,0 +1,98 @@
+"""Time along a trajectory, which speed scaling slows and a stop brings to a halt."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from servobus.motion.limits import Floats
+from servobus.motion.spline import Spline
+
+_TICK = 0.002
+_FASTEST_CHANGE = 50.0  # of the rate, per second: for joints that hardly move
+_LEAST_ROOM = 0.1  # of the acceleration limit: a path that rides the limit must still stop
+_MEMORY = 1.0
+
+
+class _Stretch(NamedTuple):
+    """From `start` to the next stretch, the rate changes steadily."""
+
+    start: float
+    path_time: float
+    rate: float
+    change: float
+
+
+class PathClock:
+    """Maps the machine's time to a spline's, changing pace within the acceleration limits.
+
+    It works on its own grid and on all joints of a group, so buses that are given the same
+    orders compute the same times whatever their own rates are.
+    """
+
+    def __init__(self, spline: Spline, acceleration: Floats, start: float, rate: float) -> None:
+        self.spline = spline
+        self.start = start
+        self._ahead = Spline(spline.knots, spline.coefficients)
+        self._acceleration = acceleration
+        self._stretches = [_Stretch(start, 0.0, rate, 0.0)]
+        self._known_until = math.inf
+        self._orders: list[tuple[float, float]] = []
+        self._target = rate
+
+    def steer(self, at: float, rate: float) -> None:
+        """From `at` on, make for this rate. Orders for later times are forgotten."""
+        at = max(at, self._stretches[0].start)
+        self._orders = [order for order in self._orders if order[0] < at] + [(at, rate)]
+        while self._stretches[-1].start > at:
+            self._stretches.pop()
+        self._known_until = min(self._known_until, at)
+
+    def read(self, time: float) -> tuple[float, float, float]:
+        """The path's time, its rate, and that rate's change per second."""
+        while time > self._known_until:
+            self._extend()
+        return self._at(time)
+
+    def sample(self, time: float) -> Floats:
+        """Position, velocity and acceleration in the machine's time."""
+        path_time, rate, change = self.read(time)
+        state = self.spline.sample(path_time)
+        if rate != 1.0 or change:
+            state[2] = state[2] * rate**2 + state[1] * change
+            state[1] *= rate
+        return state
+
+    def _at(self, time: float) -> tuple[float, float, float]:
+        for start, path_time, rate, change in reversed(self._stretches):
+            if start <= time:
+                since = time - start
+                return path_time + (rate + change * since / 2) * since, rate + change * since, change
+        return path_time + rate * (time - start), rate, 0.0
+
+    def _extend(self) -> None:
+        now = self._known_until
+        path_time, rate, _ = self._at(now)
+        while self._orders and self._orders[0][0] <= now:
+            self._target = self._orders.pop(0)[1]
+        next_order = self._orders[0][0] if self._orders else math.inf
+        missing = self._target - rate
+        if abs(missing) < 1e-9:
+            rate, change, length = self._target, 0.0, math.inf
+        else:
+            most = self._most_change(path_time, rate, math.copysign(1.0, missing))
+            change, length = math.copysign(min(most, abs(missing) / _TICK), missing), _TICK
+        self._stretches.append(_Stretch(now, path_time, rate, change))
+        self._known_until = min(now + length, next_order)
+        while self._stretches[1].start < now - _MEMORY:
+            del self._stretches[0]
+
+    def _most_change(self, path_time: float, rate: float, direction: float) -> float:
+        """A joint accelerates by q'' * rate**2 + q' * change, which must keep its limit."""
+        most = _FASTEST_CHANGE
+        for time in (path_time, path_time + rate * _TICK):
+            _, velocity, acceleration = self._ahead.sample(time)
+            used = direction * np.sign(velocity) * acceleration * rate**2
+            room = np.maximum(self._acceleration - used, _LEAST_ROOM * self._acceleration)
+            most = min(most, float(np.min(room / np.maximum(np.abs(velocity), 1e-12))))
+        return most

@@ -1,0 +1,27 @@
+"""Acceleration-limited steps in closed form, so that a stop has no solver that could fail."""
+
+import numpy as np
+
+from servobus.motion.limits import Floats
+
+
+def braking_speed(distance: Floats, acceleration: Floats, reaction: Floats | float) -> Floats:
+    """The highest speed that stops within `distance` if braking starts after `reaction`."""
+    lead = acceleration * reaction
+    speed: Floats = np.sqrt(lead**2 + 2 * acceleration * np.maximum(distance, 0.0)) - lead
+    return speed
+
+
+def approach_velocity(distance: Floats, acceleration: Floats, reaction: float) -> Floats:
+    """Towards a point at this signed distance, so as to come to rest on it."""
+    # Braking a little softer than the limit leaves room for the error of discrete steps.
+    return np.copysign(braking_speed(np.abs(distance), 0.9 * acceleration, reaction), distance)
+
+
+def ramp(state: Floats, wanted: Floats | float, acceleration: Floats, period: float) -> Floats:
+    """The position, velocity and acceleration one period on, making for a wanted velocity."""
+    position, velocity = state[0], state[1]
+    most = acceleration * period
+    reached = np.minimum(np.maximum(wanted, velocity - most), velocity + most)
+    travel = (velocity + reached) * (period / 2)
+    return np.array([position + travel, reached, (reached - velocity) / period])
