@@ -52,10 +52,16 @@ class NamedSection(Section):
 
 class BusSection(NamedSection):
     rate: float = Field(gt=0, description="Cycles a second.")
-    publish_rate: float = Field(100.0, gt=0, description="Joint states a second, at most `rate`.")
-    watchdog: float = Field(0.2, gt=0, description="Seconds that drives wait for a silent master.")
-    priority: int | None = Field(None, ge=1, le=99, description="SCHED_FIFO priority of the cycle.")
-    cpu: int | None = Field(None, ge=0, description="The core that the cycle runs on.")
+    publish_rate: float = Field(
+        default=100.0, gt=0, description="Joint states a second, at most `rate`."
+    )
+    watchdog: float = Field(
+        default=0.2, gt=0, description="Seconds that drives wait for a silent master."
+    )
+    priority: int | None = Field(
+        default=None, ge=1, le=99, description="SCHED_FIFO priority of the cycle."
+    )
+    cpu: int | None = Field(default=None, ge=0, description="The core that the cycle runs on.")
 
     def model_post_init(self, context: Any) -> None:
         if "publish_rate" not in self.model_fields_set and isinstance(self.rate, float):
@@ -68,10 +74,10 @@ class BusSection(NamedSection):
 
 class CanopenBus(BusSection):
     type: Literal["canopen"] = Field(description="The kind of bus.")
-    interface: Caseless = Field("socketcan", description="The python-can interface.")
+    interface: Caseless = Field(default="socketcan", description="The python-can interface.")
     channel: Name = Field(description="The python-can channel, such as `can0`.")
-    bitrate: int = Field(1_000_000, gt=0, description="Bits a second on the wire.")
-    options: dict[str, Any] = Field({}, description="Keyword arguments for python-can.")
+    bitrate: int = Field(default=1_000_000, gt=0, description="Bits a second on the wire.")
+    options: dict[str, Any] = Field(default={}, description="Keyword arguments for python-can.")
 
 
 class EthercatBus(BusSection):
@@ -82,102 +88,140 @@ class EthercatBus(BusSection):
 class MechatrolinkBus(BusSection):
     type: Literal["mechatrolink"] = Field(description="The kind of bus.")
     link: Caseless = Field(description="`udp`, or the name of a master card's plug-in.")
-    options: dict[str, Any] = Field({}, description="Options of the link.")
+    options: dict[str, Any] = Field(default={}, description="Options of the link.")
 
 
 Bus = Annotated[CanopenBus | EthercatBus | MechatrolinkBus, Field(discriminator="type")]
 
 
 class Limits(Section):
-    position: Range | None = Field(None, description="Lowest and highest position.")
+    position: Range | None = Field(default=None, description="Lowest and highest position.")
     velocity: float = Field(gt=0, description="Highest speed.")
     acceleration: float = Field(gt=0, description="Highest acceleration; stops use it too.")
-    jerk: float | None = Field(None, gt=0, description="Highest jerk of `move_to`.")
-    effort: float | None = Field(None, gt=0, description="Highest torque or force.")
+    jerk: float | None = Field(default=None, gt=0, description="Highest jerk of `move_to`.")
+    effort: float | None = Field(default=None, gt=0, description="Highest torque or force.")
 
 
 class Homing(Section):
-    method: int | None = Field(None, description="The drive's homing method.")
-    search_velocity: float | None = Field(None, gt=0, description="Speed towards the switch.")
-    creep_velocity: float | None = Field(None, gt=0, description="Speed of the last approach.")
-    acceleration: float | None = Field(None, gt=0, description="Acceleration while homing.")
-    timeout: float = Field(60.0, gt=0, description="Seconds after which homing is given up.")
-    required: bool = Field(False, description="Refuse position goals until homed.")
+    method: int | None = Field(default=None, description="The drive's homing method.")
+    search_velocity: float | None = Field(
+        default=None, gt=0, description="Speed towards the switch."
+    )
+    creep_velocity: float | None = Field(
+        default=None, gt=0, description="Speed of the last approach."
+    )
+    acceleration: float | None = Field(default=None, gt=0, description="Acceleration while homing.")
+    timeout: float = Field(
+        default=60.0, gt=0, description="Seconds after which homing is given up."
+    )
+    required: bool = Field(default=False, description="Refuse position goals until homed.")
 
 
 class ParameterSetting(Section):
     index: int = Field(ge=0, le=0xFFFF, description="Object index or parameter number.")
-    subindex: int = Field(0, ge=0, le=0xFF, description="Sub-index.")
+    subindex: int = Field(default=0, ge=0, le=0xFF, description="Sub-index.")
     type: ValueType = Field(description="How the value is stored in the drive.")
     value: int | float | str = Field(description="The value, in the drive's own unit.")
 
 
 class SimSwitches(Section):
-    negative: float | None = Field(None, description="The negative limit switch is on below this.")
-    positive: float | None = Field(None, description="The positive limit switch is on above this.")
-    home: Range | None = Field(None, description="The home switch is on in between.")
-    probe: Range | None = Field(None, description="The probe is on in between.")
+    negative: float | None = Field(
+        default=None, description="The negative limit switch is on below this."
+    )
+    positive: float | None = Field(
+        default=None, description="The positive limit switch is on above this."
+    )
+    home: Range | None = Field(default=None, description="The home switch is on in between.")
+    probe: Range | None = Field(default=None, description="The probe is on in between.")
 
 
 class Sim(Section):
-    position: float | None = Field(None, description="Position at the start.")
-    load: float = Field(0.0, description="Constant torque or force on the joint, as from gravity.")
-    inertia: float | None = Field(None, gt=0, description="Inertia or mass seen at the joint.")
-    friction: float | None = Field(None, ge=0, description="Dry friction at the joint.")
-    noise: int = Field(0, ge=0, description="Encoder noise, in counts.")
-    brake: bool | None = Field(None, description="Whether the motor has a holding brake.")
-    stops: Range | None = Field(None, description="Mechanical end stops.")
-    switches: SimSwitches = Field(SimSwitches(), description="Where the switches are.")
+    position: float | None = Field(default=None, description="Position at the start.")
+    load: float = Field(
+        default=0.0, description="Constant torque or force on the joint, as from gravity."
+    )
+    inertia: float | None = Field(
+        default=None, gt=0, description="Inertia or mass seen at the joint."
+    )
+    friction: float | None = Field(default=None, ge=0, description="Dry friction at the joint.")
+    noise: int = Field(default=0, ge=0, description="Encoder noise, in counts.")
+    brake: bool | None = Field(default=None, description="Whether the motor has a holding brake.")
+    stops: Range | None = Field(default=None, description="Mechanical end stops.")
+    switches: SimSwitches = Field(default=SimSwitches(), description="Where the switches are.")
     readings: dict[str, bool | int | float | str] = Field(
-        {}, description="Choices where the drive's manual is silent or firmware differs."
+        default={}, description="Choices where the drive's manual is silent or firmware differs."
     )
 
 
 class Joint(NamedSection):
     bus: str = Field(description="The bus that the drive is on.")
     address: int = Field(ge=0, description="CAN node id, EtherCAT position or station address.")
-    axis: int = Field(0, ge=0, description="Axis within a multi-axis device.")
+    axis: int = Field(default=0, ge=0, description="Axis within a multi-axis device.")
     drive: Caseless = Field(description="The drive's profile.")
-    description: Path | None = Field(None, description="EDS, DCF or ESI of a `generic` drive.")
+    description: Path | None = Field(
+        default=None, description="EDS, DCF or ESI of a `generic` drive."
+    )
     type: Literal["revolute", "continuous", "prismatic"] = Field(description="Kind of joint.")
-    counts_per_rev: float | None = Field(None, gt=0, description="Position units a motor turn.")
-    counts_per_metre: float | None = Field(None, gt=0, description="The same for a linear motor.")
-    gear_ratio: float = Field(1.0, gt=0, description="Motor turns per output turn.")
-    lead: float | None = Field(None, gt=0, description="Metres per output turn, if prismatic.")
-    invert: bool = Field(False, description="The joint's value falls as the drive's rises.")
-    offset: float = Field(0.0, description="The joint's value where the drive's position is 0.")
-    rated_torque: float | None = Field(None, gt=0, description="Motor N·m (or N) at 100 %.")
+    counts_per_rev: float | None = Field(
+        default=None, gt=0, description="Position units a motor turn."
+    )
+    counts_per_metre: float | None = Field(
+        default=None, gt=0, description="The same for a linear motor."
+    )
+    gear_ratio: float = Field(default=1.0, gt=0, description="Motor turns per output turn.")
+    lead: float | None = Field(
+        default=None, gt=0, description="Metres per output turn, if prismatic."
+    )
+    invert: bool = Field(default=False, description="The joint's value falls as the drive's rises.")
+    offset: float = Field(
+        default=0.0, description="The joint's value where the drive's position is 0."
+    )
+    rated_torque: float | None = Field(default=None, gt=0, description="Motor N·m (or N) at 100 %.")
     velocity_unit: Literal["counts/s", "rpm"] | float | None = Field(
-        None, description="A `generic` drive's unit of velocity; a number is in counts a second."
+        default=None,
+        description="A `generic` drive's unit of velocity; a number is in counts a second.",
     )
     delay: float | None = Field(
-        None, ge=0, description="Seconds from set-point to motion; overrides the profile's figure."
+        default=None,
+        ge=0,
+        description="Seconds from set-point to motion; overrides the profile's figure.",
     )
     position_gain: float | None = Field(
-        None, gt=0, description="Gain in 1/s of our position loop over a velocity-only drive."
+        default=None,
+        gt=0,
+        description="Gain in 1/s of our position loop over a velocity-only drive.",
     )
     limits: Limits = Field(description="What the joint may do.")
-    homing: Homing = Field(Homing(), description="How the joint finds its home.")
-    parameters: tuple[ParameterSetting, ...] = Field((), description="Written at configure.")
-    accept_unguarded: bool = Field(
-        False, description="Allow endless modes on a drive that may run on without its master."
+    homing: Homing = Field(default=Homing(), description="How the joint finds its home.")
+    parameters: tuple[ParameterSetting, ...] = Field(
+        default=(), description="Written at configure."
     )
-    sim: Sim = Field(Sim(), description="The simulated mechanism; real drives ignore it.")
+    accept_unguarded: bool = Field(
+        default=False,
+        description="Allow endless modes on a drive that may run on without its master.",
+    )
+    sim: Sim = Field(default=Sim(), description="The simulated mechanism; real drives ignore it.")
 
 
 class JointConstraints(Section):
-    trajectory: float | None = Field(None, ge=0, description="Path tolerance; 0 is unchecked.")
-    goal: float | None = Field(None, ge=0, description="Goal tolerance; 0 is unchecked.")
+    trajectory: float | None = Field(
+        default=None, ge=0, description="Path tolerance; 0 is unchecked."
+    )
+    goal: float | None = Field(default=None, ge=0, description="Goal tolerance; 0 is unchecked.")
 
 
 class Constraints(Section):
     """joint_trajectory_controller's keys; any other key is a joint's name."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, JointConstraints]
+    __pydantic_extra__: dict[str, JointConstraints] = Field(init=False)
 
-    goal_time: float = Field(1.0, ge=0, description="Seconds allowed for arriving; 0 is no limit.")
-    stopped_velocity_tolerance: float = Field(0.01, ge=0, description="Speed that counts as rest.")
+    goal_time: float = Field(
+        default=1.0, ge=0, description="Seconds allowed for arriving; 0 is no limit."
+    )
+    stopped_velocity_tolerance: float = Field(
+        default=0.01, ge=0, description="Speed that counts as rest."
+    )
 
     def of(self, joint: str) -> JointConstraints:
         return self.__pydantic_extra__.get(joint, JointConstraints())
@@ -186,19 +230,25 @@ class Constraints(Section):
 class Controller(NamedSection):
     type: Literal["trajectory", "velocity", "effort"] = Field(description="What it commands.")
     joints: tuple[str, ...] = Field(min_length=1, description="Its joints, in order.")
-    active: bool = Field(True, description="Whether it holds its joints at the start.")
-    timeout: float = Field(0.1, gt=0, description="Seconds after which a silent stream stops.")
-    constraints: Constraints = Field(Constraints(), description="Default tolerances of goals.")
+    active: bool = Field(default=True, description="Whether it holds its joints at the start.")
+    timeout: float = Field(
+        default=0.1, gt=0, description="Seconds after which a silent stream stops."
+    )
+    constraints: Constraints = Field(
+        default=Constraints(), description="Default tolerances of goals."
+    )
 
 
 class Machine(Section):
     format: Literal[1] = Field(description="Version of this file's format.")
     name: Name = Field(description="The machine's name.")
-    controller_manager: str = Field("controller_manager", description="That node's name.")
-    urdf: Path | None = Field(None, description="URDF or xacro that supplies types and limits.")
+    controller_manager: str = Field(default="controller_manager", description="That node's name.")
+    urdf: Path | None = Field(
+        default=None, description="URDF or xacro that supplies types and limits."
+    )
     buses: dict[str, Bus] = Field(description="The buses, by name.")
     joints: dict[str, Joint] = Field(description="The joints, by name.")
-    controllers: dict[str, Controller] = Field({}, description="The controllers, by name.")
+    controllers: dict[str, Controller] = Field(default={}, description="The controllers, by name.")
 
     def model_post_init(self, context: Any) -> None:
         for sections in (self.buses, self.joints, self.controllers):

@@ -91,7 +91,7 @@ class SectionBuilder:
         else:
             mend = f"The nearest is `{nearest(word, known, 0)}`; all are: {', '.join(known)}."
         self._note((*path, key), f"unknown key. {mend}")
-        return None if meant in map(str.lower, given) else meant
+        return None if meant in {other.lower() for other in given} else meant
 
     def _field(self, model: type[BaseModel], name: str, value: Any, path: Keys) -> Any:
         if name not in model.model_fields:
