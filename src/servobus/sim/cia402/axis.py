@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from math import inf
 
-from servobus.sim.access import AbortCode, Objects
+from servobus.sim.access import AbortCode, Objects, size_of
 from servobus.sim.cia402 import modes
 from servobus.sim.cia402.homing import METHODS, Method
 from servobus.sim.cia402.homing_mode import Homing
@@ -28,11 +28,12 @@ OPERATIONS: dict[int, type[modes.Operation]] = {
     Mode.PV: modes.ProfileVelocity,
     Mode.PT: modes.ProfileTorque,
     Mode.HM: Homing,
+    Mode.IP: modes.InterpolatedPosition,
     Mode.CSP: modes.CyclicPosition,
     Mode.CSV: modes.CyclicVelocity,
     Mode.CST: modes.CyclicTorque,
 }
-_COMMANDS = (0x6040, 0x6042, 0x6060, 0x6071, 0x607A, 0x60B0, 0x60B1, 0x60B2, 0x60FF)
+_COMMANDS = (0x6040, 0x6042, 0x6060, 0x6071, 0x607A, 0x60B0, 0x60B1, 0x60B2, 0x60C1, 0x60FF)
 _VENDOR_MODE = -3
 _NAP = 0.05  # an axis at rest looks this often for what a test changed on its mechanism
 
@@ -155,7 +156,7 @@ class Axis(StateMachine):
             word, mode, registers.target_position.value, registers.target_velocity.value,
             registers.target_torque.value, registers.position_offset.value,
             registers.velocity_offset.value, registers.torque_offset.value,
-            registers.vl_target.value,
+            registers.vl_target.value, registers.interpolation_data.value,
         )  # fmt: skip
         if commands != self._commands:
             self._commands, self._asleep_until = commands, 0.0
@@ -217,8 +218,12 @@ class Axis(StateMachine):
         self.retune()
 
     def provide(self, index: int, subindex: int, get: Callable[[], int]) -> None:
-        if entry := self.objects.get((index, subindex)):
-            entry.get = get
+        """Make an object live. Its value wraps, as it would in a register of its type."""
+        entry = self.objects.get((index, subindex))
+        if entry is not None and entry.kind in "BbHhIiQq":
+            mask = (1 << 8 * size_of(entry)) - 1
+            half = (mask + 1) // 2 if entry.kind.islower() else 0
+            entry.get = lambda: (get() + half & mask) - half
 
     def when_written(self, action: Callable[[], None], *indices: int) -> None:
         for (index, _), entry in self.objects.items():

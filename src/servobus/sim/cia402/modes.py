@@ -4,7 +4,7 @@ from math import inf, pi
 from typing import TYPE_CHECKING, ClassVar
 
 from servobus.sim.cia402.profile import Profile
-from servobus.sim.cia402.words import Status
+from servobus.sim.cia402.words import Control, Status
 from servobus.sim.mechanism import wrap32
 
 if TYPE_CHECKING:
@@ -207,6 +207,18 @@ class CyclicPosition(Cyclic):
             return 0
         lagging = self.motor.lagging_since != inf and self.motor.lagging()
         return ACKNOWLEDGE | DEVIATION if lagging else ACKNOWLEDGE
+
+
+class InterpolatedPosition(CyclicPosition):
+    """Linear, with a buffer of one point, while the controlword's bit 4 allows it."""
+
+    def _wanted(self) -> int:
+        if self.axis.word & Control.NEW_SET_POINT:
+            return wrap32(self.registers.interpolation_data.value)
+        return self.motor.to_user(self._target)
+
+    def status(self) -> int:
+        return super().status() if self.axis.word & Control.NEW_SET_POINT else 0
 
 
 class CyclicVelocity(Cyclic):

@@ -15,11 +15,15 @@ class Register(Protocol):
 
 
 class Registers:
-    """An object that the device lacks acts as a constant, which the bus cannot reach."""
+    """An object that the device lacks, or has in a shape of its own, acts as a constant."""
 
     def __init__(self, objects: Objects, shift: int = 0) -> None:
         def at(index: int, subindex: int = 0, default: int = 0) -> Register:
-            return cast(Register, objects.get((index + shift, subindex)) or Entry("i", default))
+            entry = objects.get((index + shift, subindex))
+            usable = entry is not None and isinstance(entry.value, int)
+            if not usable or (not subindex and (index + shift, 1) in objects):
+                entry = Entry("i", default)
+            return cast(Register, entry)
 
         self.abort_option = at(0x6007, default=1)
         self.controlword = at(0x6040)
@@ -62,6 +66,7 @@ class Registers:
         self.velocity_offset = at(0x60B1)
         self.torque_offset = at(0x60B2)
         self.probe_function = at(0x60B8)
+        self.interpolation_data = at(0x60C1, 1)
         self.interpolation_period = at(0x60C2, 1), at(0x60C2, 2, -3)
         self.max_acceleration = at(0x60C5)
         self.max_deceleration = at(0x60C6)

@@ -21,6 +21,7 @@ class StateMachine(ABC):
     quick_stop_leaves_ready = True
     """Transitions 7 and 10 may be made by a quick stop."""
     _transition: Iterator[None] | None = None
+    _cutting_power: Iterator[None] | None = None
     _goal = State.SWITCH_ON_DISABLED
 
     @abstractmethod
@@ -69,9 +70,9 @@ class StateMachine(ABC):
             return
         if not self.motor.mechanism.powered:
             self.state = State.SWITCH_ON_DISABLED
-        elif self._transition is None or self._goal is not State.NOT_READY:
-            # NOT_READY marks this transition, so that a repeated command does not restart it.
-            self._begin(self._power_down(0, State.SWITCH_ON_DISABLED), State.NOT_READY)
+        elif self._transition is None or self._transition is not self._cutting_power:
+            self._cutting_power = self._power_down(0, State.SWITCH_ON_DISABLED)
+            self._begin(self._cutting_power, State.SWITCH_ON_DISABLED)
 
     def quick_stop(self) -> None:
         if self.state is State.OPERATION_ENABLED:

@@ -5,7 +5,9 @@ from fractions import Fraction
 from servobus.errors import BadInput
 from servobus.machine.model import Bus, Joint
 from servobus.sim.bus import Fault
+from servobus.sim.canopen.slave import ProtocolError
 from servobus.sim.canopen.traits import CanopenTraits
+from servobus.sim.cia402.storage import values_of
 from servobus.sim.dictionary import Device
 from servobus.sim.ethercat.traits import EthercatTraits
 from servobus.sim.faulhaber import pins
@@ -13,7 +15,7 @@ from servobus.sim.faulhaber.axis import RATED_CURRENT, FaulhaberAxis, Option
 from servobus.sim.faulhaber.errors import BUS_OFF, Error
 from servobus.sim.faulhaber.objects import factory_objects
 from servobus.sim.faulhaber.readings import Readings
-from servobus.sim.faulhaber.storage import Storage, values_of
+from servobus.sim.faulhaber.storage import FaulhaberStorage
 from servobus.sim.mechanism import LINEAR_INDEX_SPACING, Mechanism
 from servobus.sim.readings import parse_readings
 
@@ -36,7 +38,7 @@ class Faulhaber(Device):
             raise BadInput(f"joints.{joint.name}.sim.readings.position_gain must be 1 to 255.")
         self.emergency = lambda message: None
         self.violation = lambda text: None
-        self.canopen = CanopenTraits()
+        self.canopen = CanopenTraits(protocol_error=self._protocol_error)
         self.ethercat = EthercatTraits(
             sync_types=_SYNC_TYPES if readings.strict_sync_types else None,
             default_sync_types=(1, 0x22),
@@ -57,7 +59,7 @@ class Faulhaber(Device):
             lambda text: self.violation(text),
             lambda message: self.emergency(message),
         )
-        self.storage = Storage(self.objects, factory, self.axis.reload)
+        self.storage = FaulhaberStorage(self.objects, factory, self.axis.reload)
         self.restart()
 
     def _set(self, values: dict[tuple[int, int], int]) -> None:
@@ -135,6 +137,11 @@ class Faulhaber(Device):
             axis.set_cause(Error.COMMUNICATION, False)
         elif left and axis.watches_bus():
             axis.abort_connection()
+
+    def _protocol_error(self, code: int) -> None:
+        """A wrong PDO length reaches the error word, and not 0x6007 (§7.3.2)."""
+        if code == ProtocolError.PDO_TOO_SHORT:
+            self.axis.set_cause(Error.COMMUNICATION, True, code)
 
     def connection_lost(self, cause: str) -> None:
         if self.axis.watches_bus():

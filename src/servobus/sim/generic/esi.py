@@ -1,0 +1,205 @@
+"""A tolerant reader of ESI files (ETG.2000): devices, modules, PDOs and start-up commands."""
+
+import re
+import struct
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+from servobus.sim.ethercat.traits import EthercatTraits
+from servobus.sim.generic.description import Declared, Description, Unreadable, kind_of
+from servobus.sim.generic.esi_dictionary import (
+    declare,
+    flag,
+    hex_bytes,
+    index_of,
+    integer,
+    read_dictionary,
+)
+
+# The declaration names a code page that no longer applies; entities are never expanded.
+_NOT_CONTENT = re.compile(
+    r"<\?xml.*?\?>|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>|&(?!amp;|lt;|gt;|quot;|apos;|#)[\w.-]*;?"
+    r"|[\x00-\x08\x0b\x0c\x0e-\x1f]",
+    re.DOTALL,
+)
+_ASSIGNMENTS = {"RxPdo": 0x1C12, "TxPdo": 0x1C13}
+_ROOM_IN_A_MAP = 8
+
+
+class _Part(NamedTuple):
+    """The device itself, or a module that fits one of its slots."""
+
+    element: Element
+    index_step: int = 0
+    pdo_step: int = 0
+    plugged: bool = True
+
+
+def read_esi(text: str) -> list[Description]:
+    try:
+        root = fromstring(_NOT_CONTENT.sub("", text).strip())
+    except ParseError as error:
+        raise Unreadable(f"its XML is broken or cut short ({error})") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    devices = root.findall("Descriptions/Devices/Device")
+    if not devices:
+        raise Unreadable("it is XML, but describes no EtherCAT device")
+    return [_read_device(root, device) for device in devices]
+
+
+def _read_device(root: Element, device: Element) -> Description:
+    coe = device.find("Mailbox/CoE")
+    description = Description(ethercat=_traits(device, coe))
+    parts = [_Part(device), *_modules(root, device)]
+    for part in parts:
+        description.objects = read_dictionary(part.element, part.index_step) | description.objects
+    has_dictionary = bool(description.objects)
+    for tag in _ASSIGNMENTS:
+        _read_pdos(description, parts, tag, coe)
+    for part in parts:
+        if part.plugged:
+            _read_start_up(description, part)
+    if not has_dictionary and coe is not None:
+        _add_mandatory_objects(description)
+    identity = device.find("Type")
+    numbers = {} if identity is None else identity.attrib
+    for subindex, text in enumerate(
+        (root.findtext("Vendor/Id"), numbers.get("ProductCode"), numbers.get("RevisionNo")), 1
+    ):
+        description.objects[0x1018, subindex] = Declared("I", integer(text) & 0xFFFF_FFFF)
+    description.objects[0x1008, 0] = Declared("s", device.findtext("Type", "").strip().encode())
+    if idents := [_ident(part.element) for part in parts[1:] if part.plugged]:
+        description.set_array(0xF030, "I", idents, len(idents), free=True)
+        description.set_array(0xF050, "I", idents, len(idents), free=False)
+    return description
+
+
+def _traits(device: Element, coe: Element | None) -> EthercatTraits:
+    words = [integer(mode.findtext("AssignActivate")) for mode in device.iterfind("Dc/OpMode")]
+    traits = EthercatTraits(
+        coe=coe is not None,
+        complete_access=flag(coe, "CompleteAccess"),
+        dc=any(words),
+        dc_required=bool(words) and all(words),
+    )
+    for manager in device.iterfind("Sm"):
+        address = integer(manager.get("StartAddress"))
+        area = address, integer(manager.get("DefaultSize"), 128)
+        match (manager.text or "").strip().lower():
+            case "mboxout":
+                traits.mailbox_out = area
+            case "mboxin":
+                traits.mailbox_in = area
+            case "outputs":
+                traits.outputs_address = address
+            case "inputs":
+                traits.inputs_address = address
+    return traits
+
+
+def _ident(module: Element) -> int:
+    kind = module.find("Type")
+    return 0 if kind is None else integer(kind.get("ModuleIdent"))
+
+
+def _modules(root: Element, device: Element) -> list[_Part]:
+    """Each slot holds its default module, and also offers the PDOs of the others that fit."""
+    parts: list[_Part] = []
+    modules = root.findall("Descriptions/Modules/Module")
+    for slots in device.iterfind("Slots"):
+        for place, slot in enumerate(slots.iterfind("Slot")):
+            offers = sorted(
+                slot.iterfind("ModuleIdent"), key=lambda each: not flag(each, "Default")
+            )
+            fitting = [
+                module
+                for offer in offers
+                for module in modules
+                if _ident(module) == integer(offer.text)
+            ]
+            classes = {each.text for each in slot.iterfind("ModuleClass/Class")}
+            fitting += [
+                module
+                for module in modules
+                if any(kind.get("ModuleClass") in classes for kind in module.iterfind("Type"))
+            ]
+            index_step, pdo_step = (
+                place * integer(slot.get(name) or slots.get(name))
+                for name in ("SlotIndexIncrement", "SlotPdoIncrement")
+            )
+            parts += [_Part(each, index_step, pdo_step, each is fitting[0]) for each in fitting]
+    return parts
+
+
+def _read_pdos(description: Description, parts: list[_Part], tag: str, coe: Element | None) -> None:
+    def room(index: int, otherwise: int) -> int:
+        return max((sub for at, sub in description.objects if at == index), default=0) or otherwise
+
+    offered, assigned = [], []
+    for part in parts:
+        for pdo in part.element.iterfind(tag):
+            index = index_of(pdo, part.pdo_step)
+            if index in offered:
+                continue
+            offered.append(index)
+            if part.plugged and pdo.get("Sm"):
+                assigned.append(index)
+                if flag(pdo, "Mandatory"):
+                    description.mandatory.add(index)
+            items = [
+                _map(description, entry, part.index_step, tag == "RxPdo")
+                for entry in pdo.iterfind("Entry")
+            ]
+            free = flag(coe, "PdoConfig") and not flag(pdo, "Fixed")
+            size = room(index, _ROOM_IN_A_MAP) if free else 0
+            description.set_array(index, "I", items, size, free)
+            description.excludes[index] = {
+                integer(other.text) + part.pdo_step * flag(other, "DependOnSlot")
+                for other in pdo.iterfind("Exclude")
+            }
+    if offered:
+        assignment = _ASSIGNMENTS[tag]
+        size = room(assignment, len(offered))
+        description.set_array(assignment, "H", assigned, size, flag(coe, "PdoAssign"))
+
+
+def _map(description: Description, entry: Element, step: int, output: bool) -> int:
+    """The map's word for an entry. A PDO proves that its objects exist, and how long they are."""
+    index, subindex = index_of(entry, step), integer(entry.findtext("SubIndex"))
+    bits = integer(entry.findtext("BitLen"))
+    if index < 0x1000 or bits % 8:
+        return bits & 0xFF  # single bits drive nothing here, so they only take up room
+    stated = declare(entry.findtext("DataType"), bits)
+    declared = description.objects.get((index, subindex))
+    if declared is None or declared.kind == "s" or 8 * struct.calcsize(declared.kind) != bits:
+        declared = description.objects[index, subindex] = stated
+    if output:
+        declared.writable = declared.rx_mappable = True
+    else:
+        declared.tx_mappable = True
+    return index << 16 | subindex << 8 | bits
+
+
+def _read_start_up(description: Description, part: _Part) -> None:
+    for command in part.element.iterfind("Mailbox/CoE/InitCmd"):
+        key = index_of(command, part.index_step), integer(command.findtext("SubIndex"))
+        data = hex_bytes(command.findtext("Data"))
+        rising = {each.text for each in command.iterfind("Transition")} & {"IP", "PS", "SO"}
+        # Those below 0x2000 lay out PDOs, which a master may do in its own way.
+        if data and rising and key[0] >= 0x2000 and not flag(command, "CompleteAccess"):
+            signed = key[0] & 0x7FF == 0x060 or (key[0] & 0x7FF, key[1]) == (0x0C2, 2)
+            kind = kind_of(8 * len(data), signed)
+            description.objects.setdefault(key, Declared(kind)).writable = True
+            description.start_up[key] = data
+
+
+def _add_mandatory_objects(description: Description) -> None:
+    """A file without a dictionary does not mean a drive without one."""
+    description.fill((0x1000, 0), "I", 0x00020192)
+    description.fill((0x1001, 0), "B", 0)
+    for axis in description.axes():
+        shift = 0x800 * axis
+        description.objects.setdefault((0x6060 + shift, 0), Declared("b", writable=True))
+        description.objects.setdefault((0x6061 + shift, 0), Declared("b"))
+        description.objects.setdefault((0x6502 + shift, 0), Declared("I"))

@@ -1,0 +1,42 @@
+"""Open a joint's description, and choose the device in it."""
+
+from functools import lru_cache
+
+from servobus.errors import BadInput
+from servobus.machine.model import Joint
+from servobus.sim.generic.description import Description, Unreadable, decode
+from servobus.sim.generic.eds import read_eds
+from servobus.sim.generic.esi import read_esi
+
+
+def read_description(joint: Joint, choice: int) -> Description:
+    """`choice` counts a file's devices from 1; 0 is the newest revision of its first drive.
+
+    The result is shared between simulators, and must not be changed.
+    """
+    path = joint.description
+    if path is None:
+        raise BadInput(f"Joint {joint.name} needs a `description`: an EDS, DCF or ESI file.")
+    try:
+        return _choose(_parse(path.read_bytes()), choice)
+    except OSError as error:
+        raise BadInput(f"Joint {joint.name}: cannot read {path}: {error.strerror}.") from None
+    except Unreadable as reason:
+        raise BadInput(f"Joint {joint.name}: cannot simulate {path}: {reason}.") from None
+
+
+@lru_cache(maxsize=32)
+def _parse(data: bytes) -> list[Description]:
+    text = decode(data)
+    return read_esi(text) if text.lstrip().startswith("<") else [read_eds(text)]
+
+
+def _choose(devices: list[Description], choice: int) -> Description:
+    if choice > len(devices):
+        raise Unreadable(f"it has {len(devices)} devices, and the reading `device` is {choice}")
+    drives = [each for each in (devices[choice - 1 : choice] if choice else devices) if each.axes()]
+    if not drives:
+        raise Unreadable("it has no controlword and statusword, so it is no CiA 402 drive")
+    product = drives[0].number(0x1018, 2)
+    revisions = [drive for drive in drives if drive.number(0x1018, 2) == product]
+    return max(revisions, key=lambda drive: drive.number(0x1018, 3))
