@@ -1,0 +1,40 @@
+import dataclasses
+from pathlib import Path
+
+import pytest
+from support.can_bench import WHEEL, CanBench, smartris
+
+from servobus.errors import BadInput
+from servobus.sim.smartris.readings import Readings
+
+
+def test_readings_are_converted_and_ignore_letter_case():
+    readings = smartris(edition="Earlier", boot_time=1, mapped_objects=4).device.readings
+    assert readings == Readings(edition="earlier", boot_time=1.0, mapped_objects=4)
+
+
+@pytest.mark.parametrize(
+    ("readings", "message"),
+    [
+        ({"editon": "later"}, "joints.axis.sim.readings.editon: .* Did you mean edition"),
+        ({"xyz": 1}, "It has: edition, size"),
+        ({"edition": "newest"}, "one of later, earlier"),
+        ({"counts_position": 1}, "true or false"),
+        ({"boot_time": True}, "a number"),
+        ({"top_speed": 1.5}, "a whole number"),
+        ({"boot_time": -1}, "not be negative"),
+    ],
+)
+def test_a_bad_reading_is_refused_by_name(readings, message):
+    with pytest.raises(BadInput, match=message):
+        smartris(**readings)
+
+
+def test_a_drive_without_a_simulator_is_refused():
+    with pytest.raises(BadInput, match="no simulator for the drive acme"):
+        CanBench({**WHEEL, "drive": "acme"})
+
+
+def test_each_smartris_reading_is_documented():
+    page = (Path(__file__).parents[2] / "docs/simulators/smartris.md").read_text()
+    assert [f.name for f in dataclasses.fields(Readings) if f"`{f.name}`" not in page] == []
