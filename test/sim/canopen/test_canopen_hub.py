@@ -103,7 +103,8 @@ def test_cycles_that_waited_through_a_stall_keep_their_pace_and_the_guard():
         ({"interface": "pcan"}, "cannot stand behind the interface pcan"),
         ({"interface": "socketcan", "channel": "lo"}, "lo is not a vcan|iproute2"),
         ({"interface": "socketcan", "channel": "nosuchcan"}, "does not exist|iproute2"),
-        ({"interface": "socketcand", "options": {"port": 1}}, "loopback only"),
+        # None of these has a port, so nothing is opened even if the check of the host fails.
+        ({"interface": "socketcand"}, "loopback only"),
         ({"interface": "socketcand", "options": {"host": "192.0.2.1"}}, "loopback only"),
         ({"interface": "socketcand", "options": {"host": "localhost"}}, "from 1 to 65535"),
     ],

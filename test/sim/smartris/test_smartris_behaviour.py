@@ -169,6 +169,7 @@ def test_a_set_point_above_the_limit_by_pdo(reading, speed):
         ({}, 200, 1, False),
         ({}, 0, 0, False),
         ({"guarding_starts": "at_once"}, 0, 0, True),
+        ({"guarding_starts": "at_once"}, 200, 0, False),
         ({"guarding_loss": "warning"}, 0, 1, False),
     ],
 )
@@ -431,3 +432,23 @@ def test_a_faster_joint_gets_a_unit_that_can_drive_it():
     bench = CanBench({**WHEEL, "limits": {"velocity": 40.0, "acceleration": 100.0}})
     assert bench.read(0x3001, 3) * RPM > 40
     assert bench.read(0x60C5) * 60 / 16384 * RPM > 100
+
+
+def test_bit_12_may_mean_the_opposite():
+    words = [running_smartris(n, standstill_bit="set_in_motion").read(0x6041) for n in (0, 100)]
+    assert words == [0x0637, 0x1637]
+
+
+def test_unusable_objects_may_be_absent_and_maps_may_end_at_four_objects():
+    bench = smartris(unusable_objects="absent", mapped_objects=4)
+    with pytest.raises(Aborted, match="06020000"):
+        bench.read(0x6085)
+    with pytest.raises(Aborted, match="06040042"):
+        bench.map_pdo(0x1801, 0x281, 1, *[0x60610008] * 5)
+
+
+@pytest.mark.parametrize(("size", "peak", "ramp"), [("M", 963, 2387), ("L", 1362, 1910)])
+def test_bigger_sizes_have_their_own_limits(size, peak, ramp):
+    slow = {"velocity": 1.0, "acceleration": 1.0}
+    bench = CanBench({**WHEEL, "limits": slow, "sim": {"readings": {"size": size, "units": "rpm"}}})
+    assert (bench.read(0x3003, 2), bench.read(0x60C5)) == (peak, ramp)
