@@ -86,6 +86,10 @@ class Access:
                         key = entry.index, entry.subindex, pdo.is_output
                         self._slots[key] = Slot(offset, entry.bits // 8)
 
+    def forget_outputs(self) -> None:
+        """Process data has stopped, so writes go by SDO. The last inputs stay readable."""
+        self._slots = {key: slot for key, slot in self._slots.items() if not key[2]}
+
     def slot(self, item: Parameter, output: bool, scale: float | None = 1.0) -> Slot | None:
         """None if the object is not mapped, or its unit is not known."""
         slot = self._slots.get((self.index(item.index), item.subindex, output))

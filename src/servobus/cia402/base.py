@@ -38,7 +38,7 @@ class Cia402Base(Drive):
     owned: ClassVar[frozenset[int]] = objects.OWNED
     """Indices that neither a user nor the machine file may write."""
     scaling: ClassVar[frozenset[int]] = objects.SCALING
-    """Indices that `read_scales` relies on. Only the machine file may write them, and first."""
+    """Indices that the set-up relies on. Only the machine file may write them, and first."""
     named: ClassVar[Sequence[Parameter]] = objects.COMMON
     status_objects: ClassVar[Sequence[Parameter]] = (objects.STATUSWORD, objects.DIGITAL_INPUTS)
     """What `status` looks at, as far as it is mapped."""
@@ -205,7 +205,7 @@ class Cia402Base(Drive):
             raise Refused(f"{parameter} is written by servobus itself")
         if index in self.scaling and self.capabilities.modes:
             raise Refused(
-                f"{parameter} sets the units of the running cycle. "
+                f"the running cycle relies on {parameter}. "
                 "Put it under the joint's `parameters`, and configure again"
             )
         if not parameter.writable:

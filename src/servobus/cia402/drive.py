@@ -97,7 +97,7 @@ class Cia402Drive(Cia402Base):
     # Bring-up.
 
     def configure(self) -> Task[None]:
-        self.access.locate(())
+        self.access.forget_outputs()
         yield from self.identify()
         self.machine.traits = self.traits
         yield from self.machine.take_over()

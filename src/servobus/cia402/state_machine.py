@@ -202,6 +202,10 @@ class StateMachine:
             return
         if self.state in POWERED:
             yield from self.command(Command.QUICK_STOP)
+            # Inputs that have stopped coming look like rest, and the motor would be left to coast.
+            yield from self.clock.until(
+                lambda: self.state is not State.OPERATION_ENABLED, self._stop_time
+            )
             yield from self.come_to_rest()
         yield from self._disable_voltage()
 

@@ -28,13 +28,7 @@ class DeviceStatus(IntFlag):
     MOTOR_SUPPLY_TOO_LOW = 1 << 20
 
 
-FAULTS = (
-    Error.FOLLOWING_ERROR
-    | Error.UNDERVOLTAGE
-    | Error.ENCODER
-    | Error.CURRENT_MEASUREMENT
-    | Error.OVERSPEED
-)
+FAULTS = Error.FOLLOWING_ERROR | Error.ENCODER | Error.CURRENT_MEASUREMENT | Error.OVERSPEED
 """What we have the drive stop for. As delivered it runs on through all of them (§7.2.2)."""
 
 UNFIT = (

@@ -161,6 +161,8 @@ class Faulhaber(Cia402Drive):
     def _watch_connection(self, on: bool) -> Task[None]:
         option = OnConnectionLoss.FAULT if on else OnConnectionLoss.CARRY_ON
         yield from self.access.write(standard.ABORT_CONNECTION_OPTION, option)
+        if any((each.index, each.subindex) == (0x2400, 4) for each in self.joint.parameters):
+            return  # §7.3.2 can be read both ways, so the machine file has the last word on bit 0
         flags = (yield from self.access.number(objects.COMMUNICATION)) & ~_MUST_BE_OPERATIONAL
         flags |= _SEND_EMERGENCIES | on * _MUST_BE_OPERATIONAL
         yield from self.access.write(objects.COMMUNICATION, flags)
