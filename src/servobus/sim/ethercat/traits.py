@@ -51,7 +51,9 @@ class EthercatTraits:
     min_cycle: float = 0.0
     """A shorter SYNC0 cycle is refused (0x0036), in seconds."""
     steady_before_op: float = 0.0
-    """Seconds of outputs without a gap that OP needs (0x002D). Any slave needs one frame."""
+    """Seconds of outputs without a gap that OP waits for. Any slave waits for one frame."""
+    op_timeout: float = 9.0
+    """Seconds after which a waiting request for OP is refused (0x0019, 0x002D or 0x0032)."""
     sync_types: frozenset[tuple[int, int, bool]] | None = None
     """The allowed (0x1C32:1, 0x1C33:1, SYNC0 is on); others refuse SAFE-OP (0x0026)."""
     default_sync_types: tuple[int, int] = (0, 0)

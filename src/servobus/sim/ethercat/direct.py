@@ -1,0 +1,324 @@
+"""The direct link: pysoem's calls, carried out by datagrams (docs/ethercat-direct.md)."""
+
+import struct
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any
+
+from servobus.sim.dictionary import Abort
+from servobus.sim.ethercat.chain import Chain
+from servobus.sim.ethercat.codes import ERROR_FLAG, Category, Command, Register, State
+from servobus.sim.ethercat.direct_sdo import Lost, SdoClient, transact
+from servobus.sim.ethercat.esc import FMMU, READ, SYNC0_ON, WRITE
+from servobus.sim.ethercat.pdo import INPUTS, OUTPUTS
+from servobus.sim.ethercat.sii import COE_COMPLETE_ACCESS, COE_PROTOCOL, FIRST_CATEGORY
+
+FIRST_STATION = 0x1001
+DC_EPOCH = 850_000_000 * 10**9  # some day in 2026, in ns since 2000
+SYNC0_DELAY = 100_000_000
+Job = Generator[None, None, Any]
+
+
+@dataclass(slots=True)
+class Found:
+    """What the master knows of one slave."""
+
+    station: int
+    identity: dict[str, Any]
+    sdo: SdoClient
+    complete_access: bool
+    managers: bytearray
+    fmmus: bytes = b""
+    sizes: list[int] = field(default_factory=lambda: [0, 0])
+    inputs_at: int = 0
+
+
+class DirectLink:
+    """`link(method, *args)` runs the public method of that name."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self._found: list[Found] = []
+        self._jobs: dict[int | None, tuple[object, Job]] = {}
+        self._inputs = b""
+        self._reference: Found | None = None
+        self._dc_time = bytearray(8)
+
+    def __call__(self, method: str, *args: Any) -> Any:
+        if method.startswith("_") or not hasattr(self, method):
+            raise ValueError(f"the direct link has no method {method!r}")
+        return getattr(self, method)(*args)
+
+    def _at(self, position: int) -> Found:
+        if not 0 <= position < len(self._found):
+            raise ValueError(f"the scan found no slave at position {position}")
+        return self._found[position]
+
+    def _send(self, command: Command, slave: int, offset: int, data: bytes | bytearray) -> int:
+        return transact(self._chain, command, slave, offset, bytearray(data))
+
+    def _read(self, station: int, address: int, size: int) -> bytes | None:
+        data = bytearray(size)
+        answered = transact(self._chain, Command.FPRD, station, address, data) > 0
+        return bytes(data) if answered else None
+
+    def _number(self, position: int, address: int, size: int) -> int | None:
+        data = self.register_read(position, address, size)
+        return None if data is None else int.from_bytes(data, "little")
+
+    def register_read(self, position: int, address: int, size: int) -> bytes | None:
+        return self._read(self._at(position).station, address, size)
+
+    def register_write(self, position: int, address: int, data: bytes) -> int:
+        return self._send(Command.FPWR, self._at(position).station, address, data)
+
+    # Scan and states
+
+    def config_init(self) -> list[dict[str, Any]]:
+        self._found, self._jobs, self._inputs, self._reference = [], {}, b"", None
+        self.write_state(None, State.INIT | ERROR_FLAG)
+        count = self._send(Command.BRD, 0, Register.TYPE, bytes(2))
+        for register, size in (
+            (Register.FMMU, 48),
+            (Register.SM, 32),
+            (Register.SYNC_ACTIVATION, 1),
+        ):
+            self._send(Command.BWR, 0, register, bytes(size))
+        for position in range(count):
+            self._give_address(position, FIRST_STATION + position)
+        for position in range(count):
+            self._found.append(self._describe(FIRST_STATION + position))
+            self.register_write(position, Register.SM, bytes(self._found[-1].managers[:16]))
+            self.write_state(position, State.PRE_OP | ERROR_FLAG)
+        return [dict(found.identity) for found in self._found]
+
+    def _give_address(self, position: int, station: int) -> bool:
+        address = struct.pack("<H", station)
+        return self._send(Command.APWR, -position & 0xFFFF, Register.STATION_ADDRESS, address) > 0
+
+    def _sii(self, station: int, start: int, size: int) -> bytes:
+        data = b""
+        while len(data) < size:
+            command = struct.pack("<HI", 0x0100, (start + len(data)) // 2)
+            self._send(Command.FPWR, station, Register.EEPROM_CONTROL, command)
+            data += self._read(station, Register.EEPROM_DATA, 8) or b"\xff" * 8
+        return data[:size]
+
+    def _category(self, station: int, wanted: Category) -> bytes:
+        start = FIRST_CATEGORY
+        while True:
+            category, words = struct.unpack("<HH", self._sii(station, start, 4))
+            if category == Category.END:
+                return b""
+            if category == wanted:
+                return self._sii(station, start + 4, 2 * words)
+            start += 4 + 2 * words
+
+    def _describe(self, station: int) -> Found:
+        numbers = struct.unpack("<4I", self._sii(station, 0x10, 16))
+        *mailboxes, protocols = struct.unpack("<5H", self._sii(station, 0x30, 10))
+        strings = self._category(station, Category.STRINGS)
+        complete = bool(self._category(station, Category.GENERAL)[5] & COE_COMPLETE_ACCESS)
+        registers = self._read(station, Register.TYPE, 0x14) or bytes(0x14)
+        identity = {
+            **dict(zip(("man", "id", "rev", "serial"), numbers, strict=True)),
+            "name": strings[2 : 2 + strings[1]].decode(errors="replace"),
+            "alias": int.from_bytes(registers[Register.ALIAS :], "little"),
+            "dc": bool(registers[Register.FEATURES] & 0x04),
+            "coe": bool(protocols & COE_PROTOCOL),
+            "complete_access": complete,
+        }
+        managers = bytearray(self._category(station, Category.SYNC_MANAGERS).ljust(32, b"\0"))
+        sdo = SdoClient(self._chain, station, tuple(mailboxes))
+        return Found(station, identity, sdo, complete, managers)
+
+    def read_state(self) -> list[list[int]]:
+        return [self._state(found) for found in self._found]
+
+    def _state(self, found: Found) -> list[int]:
+        status = self._read(found.station, Register.AL_STATUS, 6) or bytes(6)
+        return list(struct.unpack("<H2xH", status))
+
+    def write_state(self, position: int | None, state: int) -> int:
+        if position is None:
+            return self._send(Command.BWR, 0, Register.AL_CONTROL, struct.pack("<H", state))
+        return self.register_write(position, Register.AL_CONTROL, struct.pack("<H", state))
+
+    def recover(self, position: int) -> bool:
+        found, address = self._at(position), bytearray(2)
+        slave = -position & 0xFFFF
+        if transact(self._chain, Command.APRD, slave, Register.STATION_ADDRESS, address) < 1:
+            return False
+        if any(address):
+            return int.from_bytes(address, "little") == found.station
+        self._give_address(position, found.station)
+        now = self._describe(found.station).identity
+        same = all(now[key] == found.identity[key] for key in ("alias", "man", "id", "rev"))
+        return self._give_address(position, found.station if same else 0) and same
+
+    def reconfig(self, position: int) -> int:
+        found = self._at(position)
+        self._jobs.pop(position, None)
+        if self.write_state(position, State.INIT) > 0:
+            self.register_write(position, Register.SM, bytes(found.managers))
+            self.register_write(position, Register.FMMU, found.fmmus)
+            self.write_state(position, State.PRE_OP)
+        return self._state(found)[0]
+
+    # Mailbox
+
+    def _resume(self, owner: int | None, what: object, start: Callable[[], Job]) -> list[Any]:
+        running = self._jobs.pop(owner, None)
+        job = running[1] if running and running[0] == what else start()
+        try:
+            next(job)
+        except StopIteration as done:
+            return ["ok", done.value]
+        except Abort as abort:
+            return ["abort", int(abort.code)]
+        except Lost:
+            return ["lost", None]
+        self._jobs[owner] = (what, job)
+        return ["pending", None]
+
+    def sdo_read(self, position: int, index: int, subindex: int, ca: bool = False) -> list[Any]:
+        sdo, args = self._at(position).sdo, (index, subindex, ca)
+        return self._resume(position, args, lambda: sdo.upload(*args))
+
+    def sdo_write(
+        self, position: int, index: int, subindex: int, data: bytes, ca: bool = False
+    ) -> list[Any]:
+        sdo, args = self._at(position).sdo, (index, subindex, bytes(data), ca)
+        return self._resume(position, args, lambda: sdo.download(*args))
+
+    def mbx_receive(self, position: int) -> list[bytes]:
+        sdo = self._at(position).sdo
+        sdo.poll()
+        emergencies, sdo.emergencies = sdo.emergencies, []
+        return emergencies
+
+    # Process data
+
+    def disable_complete_access(self, position: int) -> None:
+        self._at(position).complete_access = False
+
+    def config_map(self, manual_state_change: bool = False) -> list[Any]:
+        return self._resume(None, manual_state_change, lambda: self._map(manual_state_change))
+
+    def _map(self, manual_state_change: bool) -> Job:
+        errors: list[list[int]] = []
+        for position, found in enumerate(self._found):
+            bits = [0, 0]
+            for ca in (True, False) if found.complete_access else (False,):
+                if found.identity["coe"] and not any(bits):
+                    bits = yield from self._mapped_bits(position, ca, errors)
+            found.sizes = [(count + 7) // 8 for count in bits] if any(bits) else self._sizes(found)
+        outputs_at, inputs_at = 0, sum(found.sizes[0] for found in self._found)
+        for position, found in enumerate(self._found):
+            found.fmmus, found.inputs_at = b"", inputs_at
+            for size, manager, logical, access in (
+                (found.sizes[0], 16, outputs_at, WRITE),
+                (found.sizes[1], 24, inputs_at, READ),
+            ):
+                struct.pack_into("<H", found.managers, manager + 2, size)
+                found.managers[manager + 6] = size > 0
+                (physical,) = struct.unpack_from("<H", found.managers, manager)
+                found.fmmus += FMMU.pack(logical, size, 0, 7, physical, 0, access, size > 0)
+            outputs_at += found.sizes[0]
+            inputs_at += found.sizes[1]
+            self.register_write(position, Register.SM + 16, bytes(found.managers[16:]))
+            self.register_write(position, Register.FMMU, found.fmmus)
+            if not manual_state_change:
+                self.write_state(position, State.SAFE_OP)
+        self._inputs = bytes(inputs_at - outputs_at)
+        return {"sizes": [list(found.sizes) for found in self._found], "errors": errors}
+
+    def _sizes(self, found: Found) -> list[int]:
+        """The default sizes, from the SII."""
+        managers = self._category(found.station, Category.SYNC_MANAGERS).ljust(32, b"\0")
+        return list(struct.unpack_from("<18xH6xH", managers))
+
+    def _mapped_bits(self, position: int, ca: bool, errors: list[list[int]]) -> Job:
+        def array(index: int, kind: str) -> Job:
+            sdo, subindex = self._found[position].sdo, 0
+            try:
+                data = yield from sdo.upload(index, 0, ca)
+                count, data = data[0], data[2:]
+                for subindex in range(1, 1 if ca else count + 1):
+                    data += yield from sdo.upload(index, subindex, False)
+            except Abort as abort:
+                errors.append([position, index, subindex, int(abort.code)])
+                return ()
+            except Lost:
+                return ()
+            return struct.unpack_from(f"<{count}{kind}", data)
+
+        bits = [0, 0]
+        if (yield from array(0x1C00, "B")):
+            for side, assignment in enumerate((OUTPUTS, INPUTS)):
+                for pdo in (yield from array(assignment, "H")):
+                    items = yield from array(pdo, "I")
+                    bits[side] += sum(item & 0xFF for item in items)
+        return bits
+
+    def expected_wkc(self) -> int:
+        return sum(2 * bool(found.sizes[0]) + bool(found.sizes[1]) for found in self._found)
+
+    def exchange(self, outputs: list[bytes]) -> list[Any]:
+        if [len(data) for data in outputs] != [found.sizes[0] for found in self._found]:
+            raise ValueError("the outputs do not have the sizes that config_map gave")
+        chain, count = self._chain, -1
+        image = bytearray().join(outputs)
+        first_input = len(image)
+        if chain.carries_frames:
+            image += self._inputs
+            counted = chain.datagram(Command.LRW, 0, 0, image)
+            time = self._dc_time[:]
+            if self._reference:
+                chain.datagram(Command.FRMW, self._reference.station, Register.SYSTEM_TIME, time)
+            if not chain.delays_frames:
+                count, self._inputs, self._dc_time = counted, bytes(image[first_input:]), time
+        inputs = [
+            self._inputs[(start := found.inputs_at - first_input) : start + found.sizes[1]]
+            for found in self._found
+        ]
+        return [count, inputs, int.from_bytes(self._dc_time, "little")]
+
+    def _watchdog_tick(self, position: int) -> float | None:
+        divider = self._number(position, Register.WATCHDOG_DIVIDER, 2)
+        return None if divider is None else (divider + 2) * 40 / 1e6
+
+    def set_watchdog(self, position: int, milliseconds: float) -> bool:
+        tick = self._watchdog_tick(position)
+        if tick is None or not 0 <= (count := round(milliseconds / tick)) <= 0xFFFF:
+            return False
+        data = struct.pack("<H", count)
+        return self.register_write(position, Register.WATCHDOG_PROCESS_DATA, data) > 0
+
+    def get_watchdog(self, position: int) -> float | None:
+        tick = self._watchdog_tick(position)
+        count = self._number(position, Register.WATCHDOG_PROCESS_DATA, 2)
+        return None if tick is None or count is None else round(tick * count, 6)
+
+    # Distributed clocks
+
+    def config_dc(self) -> bool:
+        self._send(Command.BWR, 0, Register.RECEIVE_TIME, bytes(4))
+        time = DC_EPOCH + self._chain.oscillator.nanoseconds(self._chain.now)
+        for position in range(len(self._found)):
+            local = self._number(position, Register.RECEIVE_TIME_UNIT, 8)
+            if local is not None:
+                offset = ((time - local) % 2**64).to_bytes(8, "little")
+                self.register_write(position, Register.TIME_OFFSET, offset)
+        self._reference = next((found for found in self._found if found.identity["dc"]), None)
+        return self._reference is not None
+
+    def dc_sync(self, position: int, act: bool, cycle_ns: int, shift_ns: int = 0) -> None:
+        self.register_write(position, Register.SYNC_ACTIVATION, b"\0")
+        first = (self._number(position, Register.SYSTEM_TIME, 8) or 0) + SYNC0_DELAY
+        if cycle_ns:
+            first += cycle_ns - first % cycle_ns
+        start = ((first + shift_ns) % 2**64).to_bytes(8, "little")
+        self.register_write(position, Register.SYNC0_START, start)
+        self.register_write(position, Register.SYNC0_CYCLE, struct.pack("<I", cycle_ns))
+        self.register_write(position, Register.SYNC_ACTIVATION, bytes([SYNC0_ON if act else 0]))

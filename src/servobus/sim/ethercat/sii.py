@@ -1,0 +1,90 @@
+"""The slave information interface: the EEPROM that describes a slave (ETG.2010)."""
+
+import struct
+
+from servobus.sim.access import Objects
+from servobus.sim.ethercat.codes import Category
+from servobus.sim.ethercat.pdo import INPUTS, OUTPUTS, listed, number
+from servobus.sim.ethercat.traits import EthercatTraits
+
+SM_CONTROL = (0x26, 0x22, 0x64, 0x20)  # mailbox out, mailbox in, outputs with watchdog, inputs
+FIRST_CATEGORY = 0x80
+COE_PROTOCOL = 0x04
+COE_SDO, COE_ASSIGNMENT, COE_MAPPING, COE_COMPLETE_ACCESS = 0x01, 0x04, 0x08, 0x20
+
+
+def process_data_categories(objects: Objects) -> tuple[bytes, list[int]]:
+    """The PDO categories for the present assignment, and the bytes of outputs and inputs."""
+    categories, sizes = b"", []
+    for assignment, category, manager in (
+        (OUTPUTS, Category.RXPDO, 2),
+        (INPUTS, Category.TXPDO, 3),
+    ):
+        body, bits = b"", 0
+        for pdo in listed(objects, assignment):
+            items = listed(objects, pdo)
+            body += struct.pack("<HBB4x", pdo, len(items), manager)
+            for item in items:
+                body += struct.pack("<HB2xB2x", item >> 16, item >> 8 & 0xFF, item & 0xFF)
+                bits += item & 0xFF
+        categories += _category(category, body) if body else b""
+        sizes.append((bits + 7) // 8)
+    return categories, sizes
+
+
+def build_sii(objects: Objects, traits: EthercatTraits, pdos: tuple[bytes, list[int]]) -> bytes:
+    head = bytearray(FIRST_CATEGORY)
+    struct.pack_into("<H", head, 0x08, traits.alias)
+    head[0x0E] = _checksum(head[:0x0E])
+    struct.pack_into("<4I", head, 0x10, *(number(objects, 0x1018, sub) for sub in (1, 2, 3, 4)))
+    struct.pack_into("<HH", head, 0x7C, 0x7F, 1)  # 128 kbit, version 1
+    general = bytearray(32)
+    general[3] = 1  # the name is the first string
+    mailboxes = [(0, 0), (0, 0)]
+    if traits.coe:
+        mailboxes = [traits.mailbox_out, traits.mailbox_in]
+        struct.pack_into("<5H", head, 0x30, *traits.mailbox_out, *traits.mailbox_in, COE_PROTOCOL)
+        general[5] = (
+            COE_SDO
+            | COE_ASSIGNMENT * _is_free(objects, OUTPUTS, traits.fixed_assignment)
+            | COE_MAPPING * _is_free(objects, 0x1600, traits.fixed_mapping)
+            | COE_COMPLETE_ACCESS * (traits.complete_access or traits.complete_access_broken)
+        )
+    name = _name(objects)
+    sii = bytes(head) + _category(Category.STRINGS, bytes([1, len(name)]) + name)
+    sii += _category(Category.GENERAL, bytes(general))
+    categories, (outputs, inputs) = pdos
+    if traits.coe or categories:
+        areas = [*mailboxes, (traits.outputs_address, outputs), (traits.inputs_address, inputs)]
+        managers = b"".join(
+            struct.pack("<HHBxBB", address, size, SM_CONTROL[n], size > 0, n + 1 if address else 0)
+            for n, (address, size) in enumerate(areas)
+        )
+        sii += _category(Category.FMMU, bytes([1, 2, 3]))
+        sii += _category(Category.SYNC_MANAGERS, managers) + categories
+    return sii + struct.pack("<H", Category.END)
+
+
+def _is_free(objects: Objects, index: int, fixed: bool) -> bool:
+    return not fixed and (index, 0) in objects and objects[index, 0].writable
+
+
+def _name(objects: Objects) -> bytes:
+    entry = objects.get((0x1008, 0))
+    name = entry and (entry.get() if entry.get else entry.value)
+    return name.rstrip(b"\0")[:255] if isinstance(name, bytes) and name else b"slave"
+
+
+def _category(category: Category, body: bytes) -> bytes:
+    body += bytes(len(body) % 2)
+    return struct.pack("<HH", category, len(body) // 2) + body
+
+
+def _checksum(data: bytes | bytearray) -> int:
+    """CRC-8 with x^8 + x^2 + x + 1, from 0xFF."""
+    crc = 0xFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc << 1 ^ (0x07 if crc & 0x80 else 0)) & 0xFF
+    return crc
