@@ -270,3 +270,24 @@ def test_every_reading_is_documented():
     assert [
         each.name for each in dataclasses.fields(Readings) if f"`{each.name}`" not in pages
     ] == []
+
+
+@pytest.mark.parametrize(
+    ("reading", "key", "value"),
+    [("read_only_mapping", (0x1A00, 0), 0), ("needs_no_rtr_bit", (0x1800, 1), 0x80000185)],
+)
+def test_a_drive_that_is_stricter_about_pdos_than_its_file(build, reading, key, value):
+    text = EDS + variable("1800sub1", 7) + variable("1A00sub0", 5)
+    build(text)[key] = value
+    with pytest.raises(Abort):
+        build(text, readings={reading: True})[key] = value
+
+
+@pytest.mark.parametrize(("derives", "lag"), [(True, 0), (False, 250)])
+def test_csp_lags_only_without_its_own_feed_forward(build, derives, lag):
+    text = EDS + variable("6502", 7, "ro", 0x80)
+    drive = build(text, readings={"derives_feed_forward": derives}).enable(8)
+    for target in range(100, 5001, 100):
+        drive[0x607A] = target
+        drive.run(0.004)
+    assert 5000 - drive[0x6064] == pytest.approx(lag, abs=1)
