@@ -319,7 +319,7 @@ def test_homing_that_is_cut_short_ramps_to_rest_and_stays_enabled():
     bench.finish(itertools.islice(homing, 50))
     assert bench.truth.velocity > 9
     homing.close()
-    bench.run(0.03)
+    bench.run(10.0 / 200.0)  # the ramp, which the position loop follows 25 ms behind
     assert 2 < bench.truth.velocity < 7
     bench.finish(bench.drive.end_own_move())
     assert (abs(bench.truth.velocity) < 0.1, bench.truth.powered) == (True, True)
