@@ -40,6 +40,7 @@ class EthercatMaster(Master):
         self._ports: dict[int, EthercatPort] = {}
         self._exchanging: Link | None = None
         self._used_inputs = memoryview(self.inputs)[:0]
+        self._repeats: list[tuple[int, int]] = []
         self._reference: int | None = None
         self._following = False
         self._input_age = 0.0
@@ -143,21 +144,19 @@ class EthercatMaster(Master):
             end = Sizes(start.outputs + size.outputs, start.inputs + size.inputs)
             views[port.position] = memoryview(self.outputs)[start.outputs : end.outputs]
         self._used_inputs = memoryview(self.inputs)[: end.inputs]
+        self._repeats = [pair for port in ports for pair in port.repeated_outputs()]
         self.link.use(views)
 
     def stop(self) -> Task[None]:
         for port in self.watch.serving:
             self.watch.withdraw(port)
-        yield from together(self._shut_down(position) for position in range(len(self._slaves)))
+        yield from together(self._leave(position) for position in range(len(self._slaves)))
 
-    def _shut_down(self, position: int) -> Task[None]:
-        slave = self._registers(position)
-        if slave.peek(Register.AL_STATUS, 2) == b"":
-            return  # one that is lost has nothing to leave
-        with suppress(BusError):
-            yield from reach(slave, AlState.INIT, timeout=1.0)
-            if self._slaves[position].has_clock:
-                yield from clocks.stop_sync0(slave)
+    def _leave(self, position: int) -> Task[None]:
+        """A slave that is lost has nothing to leave, and one that is stuck must not stop us."""
+        if self._registers(position).peek(Register.AL_STATUS, 2) != b"":
+            with suppress(BusError):
+                yield from self.shut_down(position)
 
     def close(self) -> None:
         link, self._link, self._exchanging, self._sent_at = self._link, None, None, None
@@ -203,6 +202,9 @@ class EthercatMaster(Master):
     def send(self) -> None:
         link = self._exchanging
         if link is not None:
+            outputs = self.outputs
+            for first, again in self._repeats:
+                outputs[again] = outputs[first]
             link.send()
             self._sent_at = now = self.clock.now
             if now >= self.watch.due:
@@ -236,6 +238,12 @@ class EthercatMaster(Master):
 
     def _registers(self, position: int) -> Registers:
         return Registers(self.link, position, self.clock)
+
+    def shut_down(self, position: int) -> Task[None]:
+        slave = self._registers(position)
+        yield from reach(slave, AlState.INIT, timeout=3.0)
+        if self._slaves[position].has_clock:
+            yield from clocks.stop_sync0(slave)
 
     def readdress(self, position: int, timeout: float) -> Task[None]:
         """Wait for a lost slave to be back."""

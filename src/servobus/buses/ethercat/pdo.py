@@ -21,6 +21,8 @@ class Assignment:
         self._emptied = False
         self.offsets: dict[tuple[int, int], int] = {}
         """Set by `assign`: where each object lies, in bytes."""
+        self.repeats: list[tuple[int, int]] = []
+        """For each byte of an object that is mapped again, as padding: where first, where again."""
         self.size = 0
 
     def add(self, pdo: Pdo) -> Task[None]:
@@ -79,7 +81,10 @@ class Assignment:
             entries = self._maps.get(index) or (yield from self._read_map(index)) or ()
             for entry in entries:
                 if entry.index and bits % 8 == 0:
-                    self.offsets.setdefault((entry.index, entry.subindex), bits // 8)
+                    here = bits // 8
+                    first = self.offsets.setdefault((entry.index, entry.subindex), here)
+                    if first != here:
+                        self.repeats += [(first + n, here + n) for n in range(entry.bits // 8)]
                 bits += entry.bits
         self.size = (bits + 7) // 8
 

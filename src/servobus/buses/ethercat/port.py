@@ -169,7 +169,7 @@ class EthercatPort(ObjectPort):
         start = self._starts.outputs
         self.outputs[start : start + self.sizes.outputs] = bytes(self.sizes.outputs)
         yield from self._master.readdress(self.position, _RETURN_TIMEOUT)
-        yield from self.shut_down()
+        yield from self._master.shut_down(self.position)
         yield from controller.leave_process_data(self.registers)
         yield from settings.restore_mailboxes(self.registers)
 
@@ -193,6 +193,11 @@ class EthercatPort(ObjectPort):
             )
         self.sizes, self._starts = sizes, starts
 
+    def repeated_outputs(self) -> list[tuple[int, int]]:
+        """Bytes of the image to copy, from and to, so that an object mapped twice has one value."""
+        start = self._starts.outputs
+        return [(start + first, start + again) for first, again in self._to_slave.repeats]
+
     def remember_settings(self) -> Task[None]:
         self._settings = yield from ControllerSettings.read(self.registers, self.needs.sync0)
 
@@ -214,11 +219,6 @@ class EthercatPort(ObjectPort):
         if self.needs.sync0:
             yield from self._master.set_clock_of(self)
         yield from self.go_operational()
-
-    def shut_down(self) -> Task[None]:
-        yield from reach(self.registers, AlState.INIT, _TRANSITION_TIMEOUT)
-        if self.has_clock:
-            yield from clocks.stop_sync0(self.registers)
 
     def describe_silence(self) -> str:
         return self.trouble or describe_absence(self.position)

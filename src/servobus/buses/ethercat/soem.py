@@ -41,13 +41,9 @@ _RECEIVE = 200
 
 class SoemLink(Link):
     def __init__(self, name: str) -> None:
-        self._lock = interface.claim(name)
+        interface.check(name)
         self._master = pysoem.Master()
-        try:
-            self._socket = self._open(name)
-        except BusError:
-            self._lock.close()
-            raise
+        self._socket = self._open(name)
         timeouts = pysoem.settings.timeouts
         timeouts.ret = _ROUND_TRIP
         timeouts.safe = timeouts.eeprom = timeouts.tx_mailbox = _CHAIN_OF_TRIPS
@@ -222,4 +218,3 @@ class SoemLink(Link):
             running[0].add_done_callback(lambda _: self._master.close())
         else:
             self._master.close()
-        self._lock.close()
