@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from support.cia402_bench import Bench
 
 from servobus.cia402 import objects
 from servobus.cia402.access import pdo_of
@@ -14,7 +15,6 @@ from servobus.drives.faulhaber import PROFILE
 from servobus.errors import DriveError, Refused
 from servobus.machine.units import from_counts, to_counts
 from servobus.sim.bus import Fault
-from support.cia402_bench import Bench
 
 COUNT = 1 / 32595  # rad
 FAR = from_counts(Bench().drive.joint, 1_000_000)

@@ -22,7 +22,7 @@ from servobus.core.drive import Mode, State
     ],
 )
 def test_a_state_does_not_depend_on_the_other_bits(mask, value, state):
-    assert {state_of(word) for word in range(0, 0x400) if word & mask == value} == {state}
+    assert {state_of(word) for word in range(0x400) if word & mask == value} == {state}
     assert state_of(value | 0xFF00) is state
 
 

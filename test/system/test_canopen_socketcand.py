@@ -5,11 +5,11 @@ import socket
 import time
 
 import pytest
+from support.cia402_bench import Bench, machine_of
 
 from servobus.core.drive import Mode
 from servobus.errors import BusError
 from servobus.sim.canopen.hub import Hub
-from support.cia402_bench import Bench, machine_of
 
 
 class OverTcp(Bench):
@@ -72,9 +72,9 @@ def test_a_hub_that_goes_away_is_a_bus_error(bench):
     bench.open()
     bench.bring_up()
     bench.hub.close()
+    bench.step = lambda task: Bench.step(bench, task)
     with pytest.raises(BusError, match=r"link socketcand can0 failed.*servobus sim"):
-        for _ in range(1000):
-            Bench.step(bench)
+        bench.run(4.0)
 
 
 def test_a_port_where_nothing_listens_is_named(bench):

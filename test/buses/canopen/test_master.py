@@ -3,9 +3,11 @@
 import errno
 import random
 import time
+from itertools import pairwise
 
 import can
 import pytest
+from support.cia402_bench import Bench, machine_of
 
 from servobus.buses.canopen.master import CanopenMaster
 from servobus.buses.canopen.port import BOOT_TIMEOUT
@@ -14,7 +16,6 @@ from servobus.core.tasks import together
 from servobus.drives.faulhaber import PROFILE
 from servobus.errors import BusError, ServobusError
 from servobus.sim.bus import Fault
-from support.cia402_bench import Bench, machine_of
 
 SYNC = 0x080
 
@@ -240,7 +241,7 @@ def test_an_rpdo_that_would_break_the_spacing_is_dropped():
     bench.run(0.02)
     assert rounds(bench.sent(since))[:2] == [[], [0x301]]
     times = [frame.time for frame in bench.sent() if frame.can_id in (0x201, 0x301, 0x401)]
-    assert min(b - a for a, b in zip(times, times[1:], strict=False)) >= 0.0025
+    assert min(b - a for a, b in pairwise(times)) >= 0.0025
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -3,13 +3,13 @@
 import math
 
 import pytest
+from support.cia402_bench import JOINT, Bench, machine_of
 
 from servobus.core.drive import Mode, State
 from servobus.drives.faulhaber import PROFILE, errors
 from servobus.drives.faulhaber.factors import Factors, scales_of
 from servobus.errors import DriveError, Refused
 from servobus.sim.bus import Fault
-from support.cia402_bench import JOINT, Bench, machine_of
 
 BUSES = ["canopen", "ethercat"]
 

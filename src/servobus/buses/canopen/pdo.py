@@ -121,17 +121,23 @@ def _schedule(access: Access, pdo: Pdo, period: float) -> Task[tuple[Pdo, bool]]
 def switch_off_others(access: Access, used: Collection[int]) -> Task[None]:
     """Records come in runs, which a device with several axes starts 0x40 apart."""
     for first in (0x1600, 0x1A00):
+        last_used = max((index for index in used if index < first + 0x200), default=0)
         for start in range(first, first + 0x200, _AXIS_STRIDE):
-            found = False
-            for index in range(start, start + _AXIS_STRIDE):
-                if index not in used:
-                    cob_id = yield from access.optional(_cob_id(index))
-                    if cob_id is None and (index > start + 3 or index == start > first):
-                        break
-                    if cob_id is not None and not cob_id & _INVALID:
-                        yield from access.offer(_cob_id(index), cob_id | _INVALID)
-                found = True
-            if not found and start > max(
-                index for index in (first, *used) if index < first + 0x200
-            ):
+            length = yield from _switch_off_run(access, start, used)
+            if not length and start > last_used:
                 break
+
+
+def _switch_off_run(access: Access, start: int, used: Collection[int]) -> Task[int]:
+    """Gives the number of records found. The first four of a run may have gaps."""
+    found = 0
+    for index in range(start, start + _AXIS_STRIDE):
+        cob_id = _INVALID if index in used else (yield from access.optional(_cob_id(index)))
+        if cob_id is None:
+            if index >= start + 3:
+                break
+            continue
+        found += 1
+        if not cob_id & _INVALID:
+            yield from access.offer(_cob_id(index), cob_id | _INVALID)
+    return found
