@@ -194,7 +194,9 @@ class Axis:
                 self.fail(str(error))
             yield
 
-    def start(self, occupation: str, task: Task[None], why: ServobusError | None = None) -> Job[None]:
+    def start(
+        self, occupation: str, task: Task[None], why: ServobusError | None = None
+    ) -> Job[None]:
         """Begin a sequence in place of the one under way, which ends with `why`."""
         if self._sequence:
             self._sequence.cancel(why or Refused("another request took the joint over"))

@@ -50,7 +50,9 @@ class Connection:
         for axis in axes:
             port = self.master.port(axis.joint.address)
             drive = profile(axis.joint.drive)(axis.joint, bus, port, context.clock)
-            axis.attachment = Attachment(context, axis.column, drive, port, self.inputs, self.outputs)
+            axis.attachment = Attachment(
+                context, axis.column, drive, port, self.inputs, self.outputs
+            )
             self._ports.setdefault(port, []).append(axis)
         self._lock = lock_bus(bus) if wire is None else None
 

@@ -19,7 +19,9 @@ _SUPERVISION_PERIOD = 0.01
 
 
 class Cycle:
-    def __init__(self, machine: Machine, bus: str, wire: Callable[[], object] | None = None) -> None:
+    def __init__(
+        self, machine: Machine, bus: str, wire: Callable[[], object] | None = None
+    ) -> None:
         """`wire` gives a simulator's link in place of the one that the machine file names."""
         joints = machine.joints_on(bus)
         self.arrays = AxisArrays(JointLimits.of(joints))

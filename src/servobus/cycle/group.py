@@ -106,7 +106,9 @@ class Group:
     def prepare(self, plan: Prepare) -> None:
         self._check_ready(Mode.POSITION)
         if plan.coefficients.shape != (len(plan.knots) - 1, 6, len(self._acceleration)):
-            raise Refused(f"the plan does not fit {self.controller.name}. Do the machine files agree?")
+            raise Refused(
+                f"the plan does not fit {self.controller.name}. Do the machine files agree?"
+            )
         self._prepared[plan.plan] = Following(self._part, plan, self._acceleration)
         if len(self._prepared) > _MOST_PREPARED:
             del self._prepared[next(iter(self._prepared))]

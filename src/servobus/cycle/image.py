@@ -87,7 +87,9 @@ class InputImage:
         self._measured += self._offset
 
     def _changed_columns(self) -> list[int]:
-        differs = self._watched != np.frombuffer(self._seen, np.uint8) if self._seen else slice(None)
+        differs = (
+            self._watched != np.frombuffer(self._seen, np.uint8) if self._seen else slice(None)
+        )
         return sorted(set(self._owners[differs].tolist()))
 
     def _unwrap(self) -> None:

@@ -97,7 +97,11 @@ class CycleProcess:
             self._ending = True
             self._desk.submit(_OUR_OWN, m.Cleanup())
         silent = now - self._shared.client_seen_at > CLIENT_TIMEOUT
-        if silent and not self._client_silent and any(a.powered or a.occupation for a in cycle.axes):
+        if (
+            silent
+            and not self._client_silent
+            and any(a.powered or a.occupation for a in cycle.axes)
+        ):
             reason = f"the node of {cycle.context.bus.name} fell silent for {CLIENT_TIMEOUT} s"
             cycle.context.complain(reason)
             self._desk.power.halt(cycle.axes, reason)

@@ -59,7 +59,9 @@ class Regulator:
         setpoint, measured = arrays.setpoint, arrays.measured
         if (where := self._floating) is not None:
             setpoint[:, where] = arrays.reference[:, where] = 0.0
-            setpoint[POSITION, where] = arrays.reference[POSITION, where] = measured[POSITION, where]
+            setpoint[POSITION, where] = arrays.reference[POSITION, where] = measured[
+                POSITION, where
+            ]
         if (where := self._unpositioned) is not None:
             setpoint[POSITION, where] = measured[POSITION, where]
         for column, loop in self._velocity_loops.items():

@@ -28,7 +28,9 @@ class Supervisor:
         """Choose each axis's bounds; called when a state has changed."""
         limits = self._arrays.limits
         powered = np.array([axis.powered for axis in self._axes], bool)
-        holding = powered & np.array([a.mode in _HOLDING and not a.moving for a in self._axes], bool)
+        holding = powered & np.array(
+            [a.mode in _HOLDING and not a.moving for a in self._axes], bool
+        )
         self._bounds = np.where(
             [powered, holding], [_OVERSPEED * limits.velocity, limits.path_tolerance], np.inf
         )

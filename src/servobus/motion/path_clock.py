@@ -67,7 +67,11 @@ class PathClock:
         for start, path_time, rate, change in reversed(self._stretches):
             if start <= time:
                 since = time - start
-                return path_time + (rate + change * since / 2) * since, rate + change * since, change
+                return (
+                    path_time + (rate + change * since / 2) * since,
+                    rate + change * since,
+                    change,
+                )
         return path_time + rate * (time - start), rate, 0.0
 
     def _extend(self) -> None:

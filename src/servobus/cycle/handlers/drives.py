@@ -144,5 +144,7 @@ def _parameter(drive: Drive, request: m.ParameterRequest) -> Parameter:
     if found:
         return replace(found, type=cast(ValueType, kind)) if kind else found
     if not kind:
-        raise BadInput(f"the profile does not know 0x{request.index:04X}:{request.subindex}. Give its type")
+        raise BadInput(
+            f"the profile does not know 0x{request.index:04X}:{request.subindex}. Give its type"
+        )
     return Parameter(request.index, request.subindex, cast(ValueType, kind))

@@ -49,5 +49,7 @@ class Approaching(Motion):
         off = miss > part.limits.goal_tolerance
         if outcome and off.any():
             index, axis = part.first(off)
-            return Outcome(Ending.OFF_GOAL, f"{axis.name} stopped {miss[index]:.4g} from its target")
+            return Outcome(
+                Ending.OFF_GOAL, f"{axis.name} stopped {miss[index]:.4g} from its target"
+            )
         return outcome

@@ -73,7 +73,9 @@ class _Pusher:
         """The direction in which the joint is restrained; 0 while no command is in force."""
         self._needed_less_at = 0.0
 
-    def step(self, now: float, effort: float | None, outer: list[float], inner: list[float]) -> float:
+    def step(
+        self, now: float, effort: float | None, outer: list[float], inner: list[float]
+    ) -> float:
         """Sets the effort, and gives the velocity to make for. The envelopes are (down, up)."""
         velocity = float(self._measured[VELOCITY])
         change = (velocity - self._velocity) / self._period
@@ -94,7 +96,9 @@ class _Pusher:
 
         slew = self._most * self._period / _SLEW_TIME
         self._setpoint[EFFORT] += min(max(effort - self._setpoint[EFFORT], -slew), slew)
-        self.obeyed |= not abs(self._present_effort() - effort) > 0.2 * abs(effort) + self._most / 200
+        self.obeyed |= (
+            not abs(self._present_effort() - effort) > 0.2 * abs(effort) + self._most / 200
+        )
         self._setpoint[VELOCITY] = min(max(velocity, -self._limits.velocity), self._limits.velocity)
         return float(self._setpoint[VELOCITY])
 
@@ -122,7 +126,9 @@ class _Pusher:
 
     def _present_effort(self) -> float:
         restrained_by_us = self.axis.mode is Mode.EFFORT and not self.axis.pushing
-        return float(self._setpoint[EFFORT] if restrained_by_us else self._measured[_MEASURED_EFFORT])
+        return float(
+            self._setpoint[EFFORT] if restrained_by_us else self._measured[_MEASURED_EFFORT]
+        )
 
     def _restrain(self, side: int, now: float) -> None:
         self._side, self._needed_less_at = side, now + self._lag

@@ -39,7 +39,9 @@ class Following(Motion):
         self._lanes = [
             (
                 delay,
-                columns([place for place, d in zip(part.places, delays, strict=True) if d == delay]),
+                columns(
+                    [place for place, d in zip(part.places, delays, strict=True) if d == delay]
+                ),
                 columns([a.column for a, d in zip(part.axes, delays, strict=True) if d == delay]),
             )
             for delay in sorted(set(delays))

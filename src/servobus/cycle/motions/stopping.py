@@ -63,7 +63,9 @@ class Stopping(Motion):
         state = arrays.setpoint[:3, part.columns].copy()
         target = np.where(held_up, arrays.measured[POSITION, part.columns], state[POSITION])
         while (np.abs(target - state[POSITION]) > 0.1 * limits.count).any():
-            wanted = approach_velocity(target - state[POSITION], limits.acceleration, 2 * part.period)
+            wanted = approach_velocity(
+                target - state[POSITION], limits.acceleration, 2 * part.period
+            )
             wanted = np.clip(wanted, -limits.velocity, limits.velocity)
             state = ramp(state, wanted, limits.acceleration, part.period)
             # Position alone: the joint is to stay where it is, so nothing is fed forward.

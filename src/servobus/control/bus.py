@@ -1,0 +1,128 @@
+"""A bus as its controllers see it: the latest reports, and answers to requests."""
+
+import itertools
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from servobus.core.tasks import Task
+from servobus.cycle import messages as m
+from servobus.cycle.arrays import Snapshot
+from servobus.cycle.channel import Channel
+from servobus.errors import BusError, ServobusError, error_named
+from servobus.machine.model import Machine
+
+
+class Answer:
+    """A value or an error that is still to come."""
+
+    def __init__(self, number: int = 0) -> None:
+        self.number = number
+        self.done = False
+        self.value: Any = None
+        self.error: ServobusError | None = None
+        self._callbacks: list[Callable[[Answer], None]] = []
+
+    def settle(self, value: object = None, error: ServobusError | None = None) -> None:
+        """Only the first call counts."""
+        if not self.done:
+            self.done, self.value, self.error = True, value, error
+            for callback in self._callbacks:
+                callback(self)
+
+    def then(self, callback: Callable[["Answer"], None]) -> None:
+        if self.done:
+            callback(self)
+        else:
+            self._callbacks.append(callback)
+
+    def result(self) -> Any:
+        if self.error:
+            raise self.error
+        return self.value
+
+    def wait(self) -> Task[Any]:
+        while not self.done:
+            yield
+        return self.result()
+
+
+class BusProxy:
+    """Single-threaded: answers and listeners are served by `poll`, at least every 0.1 s."""
+
+    def __init__(self, machine: Machine, name: str, channel: Channel) -> None:
+        self.name = name
+        self.period = machine.buses[name].period
+        self.channel = channel
+        self.joints = [joint.name for joint in machine.joints_on(name)]
+        """In the order of a snapshot's columns."""
+        self.axes = {joint: m.AxisReport(joint) for joint in self.joints}
+        self.report = m.BusReport(
+            active_controllers=tuple(
+                controller.name
+                for controller in machine.controllers.values()
+                if controller.active and name in machine.buses_of(controller.name)
+            )
+        )
+        self.statistics: dict[str, float] = {}
+        self.trouble = ""
+        """Why the cycle cannot be reached, as of the last poll."""
+        self.listeners: list[Callable[[m.Event], None]] = []
+        """Told of every event but the replies."""
+        self._numbers = itertools.count(1)
+        self._open: dict[int, Answer] = {}
+
+    def ask(self, request: m.Request) -> Answer:
+        answer = Answer(next(self._numbers))
+        # A stop is sent even into silence, since the far end may still be listening.
+        if not self.trouble or isinstance(request, m.Stop | m.Interrupt | m.Disable | m.Cleanup):
+            self.channel.send(answer.number, request)
+        if self.trouble:
+            answer.settle(error=BusError(self.trouble))
+        else:
+            self._open[answer.number] = answer
+        return answer
+
+    def cancel(self, answer: Answer) -> None:
+        """Of a `Home` or a `Probe`."""
+        self.ask(m.Cancel(answer.number))
+
+    def snapshot(self) -> Snapshot | None:
+        return self.channel.snapshot()
+
+    def poll(self) -> None:
+        for event in self.channel.receive():
+            self._take(event)
+        trouble = self.channel.trouble()
+        was, self.trouble = self.trouble, trouble
+        if trouble and not was:
+            self._give_up(trouble)
+        elif was and not trouble:
+            self.ask(m.Describe())
+
+    def _take(self, event: m.Event) -> None:
+        if isinstance(event, m.Reply):
+            if answer := self._open.pop(event.request, None):
+                error = error_named(event.error, event.message) if event.error else None
+                answer.settle(event.value, error)
+            return
+        if isinstance(event, m.AxisReport):
+            self.axes[event.joint] = event
+        elif isinstance(event, m.BusReport):
+            self.report = event
+        elif isinstance(event, m.Statistics):
+            self.statistics = event.values
+        for listener in self.listeners:
+            listener(event)
+
+    def _give_up(self, trouble: str) -> None:
+        for joint, report in self.axes.items():
+            refusal = f"{joint}: {trouble}"
+            self._take(replace(report, online=False, fault=trouble, refusal=refusal, hold=None))
+        if self.report.configured:
+            self._take(m.Notice(logging.ERROR, trouble))
+        self._take(replace(self.report, lost=trouble))
+        waiting, self._open = self._open, {}
+        for answer in waiting.values():
+            answer.settle(error=BusError(trouble))

@@ -1,0 +1,101 @@
+"""What every kind of controller has: its joints on their buses, and a way to stop them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import partial
+
+import numpy as np
+
+from servobus.control.bus import Answer, BusProxy
+from servobus.cycle import messages as m
+from servobus.cycle.arrays import ROWS, Snapshot
+from servobus.errors import Refused
+from servobus.machine.model import Machine
+from servobus.motion.limits import JointLimits
+
+CANCELED = m.Outcome(m.Ending.CANCELED, "the goal was canceled")
+REPLACED = m.Outcome(m.Ending.REPLACED, "a newer command took the goal's place")
+
+
+class Goal(Answer):
+    """Its value is an `Outcome`; it never ends in an error."""
+
+    @property
+    def outcome(self) -> m.Outcome | None:
+        outcome: m.Outcome | None = self.value
+        return outcome
+
+
+def outcome_of(answer: Answer) -> m.Outcome:
+    if answer.error:
+        ending = m.Ending.REFUSED if isinstance(answer.error, Refused) else m.Ending.FAULT
+        return m.Outcome(ending, str(answer.error))
+    outcome: m.Outcome = answer.value
+    return outcome
+
+
+class Controller:
+    """Single-threaded and never blocking: it acts when its buses are polled."""
+
+    def __init__(
+        self, machine: Machine, name: str, buses: Mapping[str, BusProxy], now: Callable[[], float]
+    ) -> None:
+        self.name = name
+        self.settings = machine.controllers[name]
+        self.joints = list(self.settings.joints)
+        self.limits = JointLimits.of([machine.joints[joint] for joint in self.joints])
+        self.on_warning: Callable[[str], None] = lambda text: None
+        """Told of what is wrong with a command that has no caller to raise to."""
+        self._now = now
+        self._machine = machine
+        self._buses = [buses[bus] for bus in machine.buses_of(name)]
+        self._bus_of = {joint: buses[machine.joints[joint].bus] for joint in self.joints}
+        for bus in self._buses:
+            bus.listeners.append(partial(self._hear, bus))
+
+    @property
+    def active(self) -> bool:
+        return all(self.name in bus.report.active_controllers for bus in self._buses)
+
+    def reports(self) -> list[m.AxisReport]:
+        return [self._bus_of[joint].axes[joint] for joint in self.joints]
+
+    def snapshot(self) -> Snapshot | None:
+        """With a column for each of the controller's joints."""
+        joined = Snapshot.of(np.empty((ROWS, len(self.joints))))
+        for bus in self._buses:
+            if (snapshot := bus.snapshot()) is None:
+                return None
+            own = [joint for joint in self.joints if self._bus_of[joint] is bus]
+            here, there = [list(map(names.index, own)) for names in (self.joints, bus.joints)]
+            for field in fields(Snapshot):
+                getattr(joined, field.name)[..., here] = getattr(snapshot, field.name)[..., there]
+        return joined
+
+    def check_ready(self) -> None:
+        for bus in self._buses:
+            if bus.trouble:
+                raise Refused(bus.trouble)
+        if not self.active:
+            raise Refused(f"{self.name} is not active. Switch to it first")
+        if refusals := [report.refusal for report in self.reports() if report.refusal]:
+            raise Refused("; ".join(refusals))
+
+    def _stream(self, values: Mapping[str, float], low: list[float], high: list[float]) -> None:
+        """A stream's value is cut to its limit: to drop it would jolt the joint to a stop."""
+        cut = {}
+        for joint, value in values.items():
+            place = self.joints.index(joint)
+            cut[joint] = min(max(value, low[place]), high[place])
+            if cut[joint] != value:
+                self.on_warning(f"{joint}: a streamed value was cut to its limit, {cut[joint]:g}")
+        for bus in self._buses:
+            own = {joint: value for joint, value in cut.items() if self._bus_of[joint] is bus}
+            bus.ask(m.Stream(self.name, own, self._now())).then(self._check_streamed)
+
+    def _check_streamed(self, answer: Answer) -> None:
+        if answer.error:
+            self.on_warning(str(answer.error))
+
+    def _hear(self, bus: BusProxy, event: m.Event) -> None:
+        """For a controller whose other buses must know."""

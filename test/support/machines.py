@@ -1,0 +1,82 @@
+"""Small machines for tests: a joint of each kind of drive, on its bus."""
+
+from servobus.machine.load import parse_machine
+
+BUSES = {
+    "can": {
+        "type": "canopen",
+        "interface": "socketcand",
+        "channel": "can0",
+        "options": {"host": "127.0.0.1", "port": 29536},
+        "rate": 250,
+    },
+    "ecat": {"type": "ethercat", "interface": "ecat0", "rate": 250},
+    "ml": {"type": "mechatrolink", "link": "udp", "rate": 250},
+}
+
+_LIMITS = {"position": [-3.0, 3.0], "velocity": 4.0, "acceleration": 20.0, "effort": 2.0}
+_FAULHABER = {
+    "drive": "faulhaber-mc",
+    "counts_per_rev": 4096,
+    "gear_ratio": 50,
+    "homing": {"method": 34, "search_velocity": 1.0, "creep_velocity": 0.2},
+}
+
+# All are revolute with the same limits, so that one scenario fits every kind.
+KINDS = {
+    "faulhaber-can": {**_FAULHABER, "bus": "can", "address": 2},
+    "faulhaber-ecat": {**_FAULHABER, "bus": "ecat", "address": 0},
+    "ecmm04x": {
+        "drive": "ecmm04x",
+        "bus": "ecat",
+        "address": 1,
+        "axis": 1,
+        "counts_per_rev": 10000,
+        "gear_ratio": 10,
+        "accept_unguarded": True,
+        "homing": {"method": 35},
+    },
+    "hiwin": {
+        "drive": "hiwin-e",
+        "bus": "ml",
+        "address": 3,
+        "counts_per_rev": 262144,
+        "gear_ratio": 10,
+        "homing": {"method": 34, "search_velocity": 1.0, "creep_velocity": 0.5},
+    },
+}
+
+
+def joint(kind, **settings):
+    """A joint's settings; `limits` are merged with the usual ones."""
+    limits = _LIMITS | KINDS[kind].get("limits", {}) | settings.pop("limits", {})
+    if settings.get("type") == "continuous":
+        del limits["position"]
+    return {"type": "revolute", **KINDS[kind], "limits": limits, **settings}
+
+
+def machine_data(joints, controllers=None, **bus_settings):
+    """By default `arm` moves all joints, and `<joint>_velocity` and `<joint>_effort` wait."""
+    if controllers is None:
+        controllers = {"arm": {"type": "trajectory", "joints": list(joints)}}
+        for name in joints:
+            for kind in ("velocity", "effort"):
+                controllers[f"{name}_{kind}"] = {"type": kind, "joints": [name], "active": False}
+    used = dict.fromkeys(settings["bus"] for settings in joints.values())
+    buses = {bus: BUSES[bus] | bus_settings for bus in used}
+    return {
+        "format": 1,
+        "name": "test",
+        "buses": buses,
+        "joints": joints,
+        "controllers": controllers,
+    }
+
+
+def machine_of(joints, controllers=None, **bus_settings):
+    return parse_machine(machine_data(joints, controllers, **bus_settings))
+
+
+def single(kind, **settings):
+    """A machine with one joint, `j`."""
+    return machine_of({"j": joint(kind, **settings)})
