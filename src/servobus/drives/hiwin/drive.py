@@ -156,12 +156,12 @@ class HiwinE(Drive):
                 found = None
             if found is not None:
                 text = f"{cause}. {advice}; {found.text}" if now.io.ESTP else found.text
-                return Diagnosis(found.code, f"{text}, then reset the fault")
+                return Diagnosis(found.code, text)
         if not cause and self._refusal:
             cause, advice = self._refusal, "Check the joint's limits against the motor's"
         if not cause:
             cause, advice = "the drive reports no alarm", "Check its safety circuit and supply"
-        return Diagnosis(now.alarm, f"{cause}. {advice}, then reset the fault")
+        return Diagnosis(now.alarm, f"{cause}. {advice}")
 
     def history(self) -> Task[list[Diagnosis]]:
         return [alarms.explain(code) for code in (yield from self._station.alarms(history=True))]
@@ -190,7 +190,7 @@ class HiwinE(Drive):
     def _require_no_obstacle(self) -> None:
         cause, advice = self._inputs.obstacle
         if cause:
-            raise DriveError(f"{cause}. {advice}, then reset the fault", self._inputs.alarm)
+            raise DriveError(f"{cause}. {advice}", self._inputs.alarm)
         if self._refusal:
             raise DriveError(f"{self._refusal}. Reset the fault")
 

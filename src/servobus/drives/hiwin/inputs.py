@@ -40,7 +40,7 @@ class Inputs:
         if self.io.ESTP:
             return "safe torque off (STO) is active", "Close the safety circuit at SF1 and SF2"
         if self.status.alarmed:
-            return alarms.summarise_alarm(self.status, self.alarm), "Remove the cause"
+            return alarms.summarise_alarm(self.status, self.alarm), "Remove its cause and reset it"
         if not self.servo.PON:
             return "the main power is off", "Switch it on"
         if not self.servo.POS_RDY:
