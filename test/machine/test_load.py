@@ -68,6 +68,7 @@ def test_a_name_in_a_guessed_code_page_is_refused(arm):
         ("4096", "0X1000"),
         ("10000\n", "010000\n"),
         ("0.02", "2e-2"),
+        ("format: 1", 'format: "1"'),
         ("0.02", '"0.02"'),
         ("0.8", "+.8"),
         ("[-1.5, 1.5]", "[-1.5,1.5]"),
@@ -94,9 +95,10 @@ def test_two_whole_numbers_without_a_space_are_a_range(arm):
     assert arm.load(("[-1.5, 1.5]", "[-1,5]")).joints["wrist"].limits.position == (-1, 5)
 
 
-@pytest.mark.parametrize("name", ["y", "no", "1"])
+@pytest.mark.parametrize("name", ["y", "no", "1", "cls", "手\u3000首"])
 def test_a_joint_name_stays_text(arm, name):
-    machine = arm.load(("wrist", name))
+    machine = arm.load(("false}", "false, constraints: {wrist: {goal: 0.5}}}"), ("wrist", name))
+    assert machine.controllers["press"].constraints.of(name).goal == 0.5
     assert machine.joints[name].name == name
     assert machine.controllers["press"].joints == (name,)
 
@@ -272,6 +274,10 @@ DEEP_BY_ALIAS = "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n 
         pytest.param(b"a: " + b"[" * 100_000, "limit of 32 levels", id="deep"),
         pytest.param(DEEP_BY_ALIAS.encode(), "limit of 32 levels", id="deep by alias"),
         pytest.param(LAUGHS.encode(), "limit of 50000 values", id="aliases"),
+        pytest.param(rb'urdf: "\ud800"', "not a character", id="half a character"),
+        pytest.param(
+            b"".join(b"k%d: 1\n" % n for n in range(2000)), "Mend these first", id="slips"
+        ),
         pytest.param(b"a: &a [*a]", "&a", id="alias of itself"),
         pytest.param(b"a: 1\n---\nb: 2", "second document", id="two documents"),
         pytest.param(b"a: 1\nb: \x07", ":2: there is a control character", id="bell"),

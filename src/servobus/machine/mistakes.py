@@ -10,7 +10,8 @@ from servobus.errors import BadInput
 Keys = tuple[str, ...]
 """The keys that lead to a value. An item of a list has its position as key."""
 
-_MOST_LISTED = 100
+MOST_LISTED = 100
+"""Past this many, looking for more only costs time."""
 _LONGEST_QUOTE = 60
 
 
@@ -31,9 +32,9 @@ class Mistake:
 def refusal(mistakes: Iterable[Mistake]) -> BadInput:
     """An error that lists the mistakes, one a line, in the order of the file."""
     ordered = sorted(dict.fromkeys(mistakes), key=lambda each: (str(each.file), each.line or 0))
-    lines = [str(mistake).replace("\n", " ") for mistake in ordered[:_MOST_LISTED]]
-    if len(ordered) > _MOST_LISTED:
-        lines.append(f"And {len(ordered) - _MOST_LISTED} more mistakes.")
+    lines = [str(mistake).replace("\n", " ") for mistake in ordered[:MOST_LISTED]]
+    if len(ordered) > MOST_LISTED:
+        lines.append("There are more mistakes. Mend these first.")
     return BadInput("\n".join(lines))
 
 

@@ -1,11 +1,14 @@
 """Every setting of a machine file, declared once with its type, default and meaning."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
 ValueType = Literal["u8", "i8", "u16", "i16", "u32", "i32", "f32", "string"]
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 def _is_pair(value: Any) -> Any:
@@ -25,8 +28,13 @@ def _rises(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def is_plain_text(text: str) -> bool:
+    """Whether it is one line, not empty, and made of characters that XML and YAML can hold."""
+    return bool(text.strip()) and not _CONTROL.search(text)
+
+
 def _is_printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not is_plain_text(text):
         raise ValueError("this is empty, or has a line break or control character. Retype it.")
     return text
 

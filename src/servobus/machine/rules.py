@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from servobus.machine.mistakes import Keys, Mistake, shortened, suggestion
-from servobus.machine.model import Bus, Controller, Joint, Machine
+from servobus.machine.mistakes import MOST_LISTED, Keys, Mistake, shortened, suggestion
+from servobus.machine.model import Bus, Controller, Joint, Machine, is_plain_text
 
 MAX_BUSES = 32
 MAX_JOINTS = 256
@@ -33,6 +33,8 @@ def cross_check(machine: Machine, whole: bool) -> list[Mistake]:
         try:
             for keys, message in rule(machine, section):
                 mistakes.append(Mistake((*path, *keys), message))
+                if len(mistakes) > MOST_LISTED:
+                    return
         except AttributeError:
             if whole:
                 raise
@@ -42,7 +44,7 @@ def cross_check(machine: Machine, whole: bool) -> list[Mistake]:
         if group != "controllers" and getattr(machine, group, None) == {}:
             mistakes.append(Mistake((group,), "this is empty. A machine needs at least one."))
         for name, section in getattr(machine, group, {}).items():
-            for rule in rules:
+            for rule in rules if len(mistakes) <= MOST_LISTED else ():
                 apply(rule, section, (group, name))
     return mistakes
 
@@ -106,7 +108,7 @@ def _own_wire(machine: Machine, bus: Bus) -> Findings:
 
 
 def _joint_name(machine: Machine, joint: Joint) -> Findings:
-    if not (joint.name.strip() and joint.name.isprintable()):
+    if not is_plain_text(joint.name):
         yield (), "the name is empty, or has a control character. Retype it."
     elif len(joint.name) > _LONGEST_JOINT_NAME:
         yield (), f"the name is too long. Keep it within {_LONGEST_JOINT_NAME} characters."

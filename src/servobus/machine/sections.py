@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from servobus.machine.mistakes import Keys, Mistake, nearest, shortened, suggestion
+from servobus.machine.mistakes import MOST_LISTED, Keys, Mistake, nearest, shortened, suggestion
 from servobus.machine.yaml_reader import REPORTED, comma_advice
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -82,6 +82,8 @@ class SectionBuilder:
             return key.lower()
         if model.model_config.get("extra") == "allow" and isinstance(given[key], Mapping):
             return key
+        if len(self.mistakes) > MOST_LISTED:
+            return None
         word, colon, _ = key.partition(":")
         meant = nearest(word, known)
         if colon:
@@ -133,9 +135,9 @@ class SectionBuilder:
             return REPORTED
         declared = model.model_fields[name].annotation
         parts = list(_parts(declared))
-        choices = [part for part in parts if isinstance(part, str)]
-        if isinstance(value, str) and value.strip().lower() in choices:
-            value = value.strip().lower()
+        choices = {str(part): part for part in parts if isinstance(part, str | int)}
+        if isinstance(value, str):
+            value = choices.get(value.strip().lower(), value)
         if value is None and get_origin(declared) is dict:
             value = {}
         # pydantic would take true for 1.
@@ -144,7 +146,7 @@ class SectionBuilder:
         try:
             return _adapter(model, name).validate_python(value)
         except ValidationError as error:
-            return self._note(path, _in_words(error.errors()[0], value, choices))
+            return self._note(path, _in_words(error.errors()[0], value, list(choices)))
 
 
 def _in_words(error: ErrorDetails, value: Any, choices: list[str]) -> str:
@@ -207,10 +209,13 @@ def _adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
 
 
 def _partial(model: type[Model], values: dict[str, Any]) -> Model:
-    section = model.model_construct(**{name: _or_empty(value) for name, value in values.items()})
+    declared = {name: value for name, value in values.items() if name in model.model_fields}
+    section = model.model_construct(**{name: _or_empty(value) for name, value in declared.items()})
     for name, value in values.items():
         if value is REPORTED:
             del section.__dict__[name]
+        elif name not in declared and section.model_extra is not None:
+            section.model_extra[name] = value
     return section
 
 

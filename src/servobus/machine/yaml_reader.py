@@ -24,6 +24,7 @@ REPORTED = object()
 """Stands for a value that is among the document's mistakes already."""
 
 _LONGEST_NUMBER = 100
+_MOST_RETRIED_LINES = 2000
 _WHOLE = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _BASED = re.compile(r"[-+]?0(x(_?[0-9a-f])+|o(_?[0-7])+|b(_?[01])+)", re.IGNORECASE)
 _REAL = re.compile(r"[-+]?([0-9]+(_[0-9]+)*(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
@@ -101,7 +102,7 @@ def read_yaml(path: Path) -> Document:
         message = f"this line is indented with {what}. Indent with ordinary spaces."
         indents.append(Mistake((key[0],) if key else (), message, line, path))
     # To find the other mistakes too, read on with the width that the editor may have shown.
-    for width in (2, 4, 8) if indents else (2,):
+    for width in (2, 4, 8) if 0 < len(indents) < _MOST_RETRIED_LINES else (2,):
         reader = _Reader(path, replace(text, content=_with_spaces(content, width)))
         try:
             root = reader.document()
@@ -148,6 +149,11 @@ class _Unreadable(Exception):
 
 def _line(event: yaml.Event) -> int:
     return event.start_mark.line + 1 if event.start_mark else 1
+
+
+def _characters(event: yaml.ScalarEvent) -> str:
+    """JSON escapes some characters as two halves. Raises `ValueError` for a half on its own."""
+    return event.value.encode("utf-16", "surrogatepass").decode("utf-16")
 
 
 class _Reader:
@@ -231,7 +237,8 @@ class _Reader:
             raise self._stop(message, line)
 
     def _scalar(self, event: yaml.ScalarEvent, path: Keys) -> _Node:
-        word, node = event.value, _Node(event.value, _line(event))
+        word = _characters(event)
+        node = _Node(word, _line(event))
         if not self._is_certain(word, path, node.line):
             node.value = REPORTED
         elif event.style is None and event.start_mark and event.end_mark:
@@ -276,7 +283,7 @@ class _Reader:
             line = _line(event)
             if not isinstance(event, yaml.ScalarEvent) or not (event.start_mark and event.end_mark):
                 raise self._stop("a key must be plain text. Check the brackets.", line)
-            key, where = event.value, (event.start_mark.index, event.end_mark.index)
+            key, where = _characters(event), (event.start_mark.index, event.end_mark.index)
             self._is_certain(key, path, line)
             node = replace(self._node(next(self._events), (*path, key), depth), line=line)
             # `{lead: 0,02}` is the value 0, and then the key `02` without a value.
