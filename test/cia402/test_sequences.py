@@ -281,7 +281,7 @@ def test_configure_stops_a_drive_that_an_earlier_master_left_running():
     bench.path = None
     bench.master.close()
     bench.attach(bench.sim.wire())
-    bench.bring_up()
+    bench.connect().do(bench.drive.configure())
     assert not bench.truth.powered
     assert abs(bench.truth.velocity) < 0.01
 
@@ -385,6 +385,15 @@ def test_a_drive_that_dropped_out_is_never_commanded_on_again():
     with pytest.raises(DriveError, match="no longer enabled"):
         bench.do(bench.drive.change_mode(Mode.POSITION))
     bench.run(0.1)
+    assert not bench.truth.powered
+
+
+def test_a_move_sends_no_enable_bits_to_a_drive_that_was_switched_off():
+    bench = Bench().bring_up().enable(Mode.POINT_TO_POINT)
+    bench.do(bench.drive.machine.disable_operation())
+    with pytest.raises(DriveError, match="no longer enabled"):
+        bench.do(bench.drive.move_to(1000, 2.0, 20.0))
+    bench.run(0.05)
     assert not bench.truth.powered
 
 

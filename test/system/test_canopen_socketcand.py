@@ -89,5 +89,6 @@ def test_a_port_where_nothing_listens_is_named(bench):
 def test_a_server_that_never_greets_is_given_up(bench):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         bench.point_at(silent.getsockname()[1])
+        bench.step = lambda task: Bench.step(bench, task)
         with pytest.raises(BusError, match="did not open within 5 s"):
             bench.do(bench.master.open())

@@ -188,11 +188,11 @@ class CanopenPort(ObjectPort):
         if self._strikes > 1:
             self._fail(
                 "the drive left the NMT state Operational, as it does when it misses the master. "
-                "Check the cable, then reset the fault"
+                "Check the cable"
             )
 
     def _take_boot_up(self) -> None:
-        why = "the drive restarted and lost its settings. Check its supply, then reset the fault"
+        why = "the drive restarted and lost its settings. Check its supply"
         self.boots += 1
         self.guard.means = ""
         self.sdo.forget(why)

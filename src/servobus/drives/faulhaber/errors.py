@@ -43,7 +43,11 @@ UNFIT = (
 
 # Each with its emergency code, its name and what to do; the gravest first.
 _MEANINGS = {
-    Error.SAFE_TORQUE_OFF: (0x5480, "safe torque off (STO)", "Restore both STO inputs"),
+    Error.SAFE_TORQUE_OFF: (
+        0x5480,
+        "safe torque off (STO)",
+        "Restore both STO inputs; some models first need 1 written to `sto_reset`",
+    ),
     Error.OVERVOLTAGE: (0x3210, "overvoltage", "Brake more gently, or fit a brake chopper"),
     Error.OVERTEMPERATURE: (0x4310, "overtemperature", "Let motor and drive cool; lower the load"),
     Error.ENCODER: (0x7300, "encoder error", "Check the sensor and its cable"),

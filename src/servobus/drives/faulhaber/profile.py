@@ -181,6 +181,11 @@ class Faulhaber(Cia402Drive):
         for item in (standard.PROFILE_ACCELERATION, standard.PROFILE_DECELERATION):
             yield from self.access.write(item, settings.ramp(self.scales, acceleration))
 
+    def write_scaled(self, item: Parameter, value: float, scale: float | None) -> Task[None]:
+        if item is standard.HOMING_ACCELERATION:
+            return self.access.write(item, settings.ramp(self.scales, value))
+        return super().write_scaled(item, value, scale)
+
     # Status and diagnosis.
 
     def status(self) -> Status:
@@ -212,8 +217,6 @@ class Faulhaber(Cia402Drive):
         """
         access, announced = self.access, self.latest_emergency()
         present = yield from access.number(objects.ERRORS)
-        if (yield from access.optional(objects.STO_STATE)) not in (None, _STO_RELEASED):
-            present |= Error.SAFE_TORQUE_OFF
         if (yield from access.number(objects.DEVICE_STATUS)) & (
             DeviceStatus.MOTOR_SUPPLY_TOO_LOW | DeviceStatus.ELECTRONICS_SUPPLY_TOO_LOW
         ):
@@ -223,6 +226,8 @@ class Faulhaber(Cia402Drive):
             codes.insert(len(errors.codes(present & errors.UNFIT)), announced)
         if codes := codes or errors.codes(present):
             return Diagnosis(codes[0], "; ".join(self.diagnosis_of(code).text for code in codes))
+        if (yield from access.optional(objects.STO_STATE)) not in (None, _STO_RELEASED):
+            return self.diagnosis_of(errors.codes(Error.SAFE_TORQUE_OFF)[0])
         if self.machine.state in FAULTED:
             text = "the drive reports no error, as after losing its master (0x6007)"
             return Diagnosis(0, text)

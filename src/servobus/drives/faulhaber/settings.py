@@ -22,7 +22,7 @@ _QUICK_STOP_HEADROOM = 2.0
 _STOP_ON_QUICK_STOP_RAMP = 2
 _STOP_ON_PROFILE_RAMP = 1
 _FULL_FEED_FORWARD = 128
-_FEWEST_SPEED_STEPS = 5
+_SPEED_NOISE = 100 / 60  # turns/s; a slow joint must not trip on its sensor's ripple
 
 
 class ModeOption(IntFlag):
@@ -41,17 +41,19 @@ def ramp(scales: Scales, acceleration: float) -> int:
 def write_limits(access: Access, joint: Joint, scales: Scales) -> Task[None]:
     limits = joint.limits
     assert scales.velocity is not None
+    assert scales.acceleration is not None
+    noise = _SPEED_NOISE * scales.velocity / scales.acceleration
     speed = abs(limits.velocity * scales.velocity)
-    if speed < _FEWEST_SPEED_STEPS:
+    if speed < 1:
         raise DriveError(
-            f"`limits.velocity` is only {speed:.2g} of the drive's velocity units. "
+            f"`limits.velocity` is only {speed:.2g} of the drive's velocity unit. "
             "Make that unit finer with 0x6096 under `parameters`"
         )
     window = abs(_FOLLOWING_TIME * limits.velocity * scales.position)
     for item, value in (
         (standard.MAX_MOTOR_SPEED, _SPEED_HEADROOM * speed),
         # cst has no speed limit (§5.7): this error is all that stops a runaway in the drive.
-        (objects.SPEED_WARNING, _OVERSPEED * speed),
+        (objects.SPEED_WARNING, _OVERSPEED * speed + noise),
         (standard.FOLLOWING_ERROR_WINDOW, window),
         (
             standard.QUICK_STOP_DECELERATION,
