@@ -83,6 +83,11 @@ class Channel:
             return None
         return self._arrivals.frames[self.offset : self.offset + self.size]
 
+    def describe_silence(self) -> str:
+        if not self._arrivals.answered:
+            return "the master card does not answer. Check that it, or the simulator, is running"
+        return f"station {self.address} does not answer. Check its cable and power"
+
     def restart(self, code: Command, **data: int) -> None:
         """Hold this command from now on, and make every transaction under way fail."""
         self._life += 1
@@ -147,7 +152,7 @@ class Channel:
             now, frame = self._clock.now, self.response
             if frame is None:
                 if now - heard > self.silence:
-                    raise BusError(f"station {self.address} stopped answering. Check its cable")
+                    raise BusError(self.describe_silence())
                 continue
             heard = now
             if done(frame):

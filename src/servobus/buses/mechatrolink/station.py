@@ -16,7 +16,7 @@ from servobus.errors import BusError, DriveError
 _BOOT_TIME = 2.0
 _ID_PART = 24
 _SELECTION_BITS = 0x0FFF_0000
-_RESTARTED = "the drive has restarted. Check its power supply, then reset the fault"
+_RESTARTED = "the drive has restarted. Check its power supply"
 
 
 class Phase(IntEnum):
@@ -89,8 +89,8 @@ class Station(Port):
 
     def describe_silence(self) -> str:
         if self._answering:
-            return "the drive answers without its position, as after a restart. Reset the fault"
-        return f"station {self.channel.address} does not answer. Check its cable and power"
+            return "the drive answers without its position, as after a restart"
+        return self.channel.describe_silence()
 
     def connect(self) -> Task[None]:
         channel = self.channel
@@ -98,10 +98,8 @@ class Station(Port):
         # Always first: a station that a dead master left connected would ignore CONNECT.
         self.leave()
         if not (yield from self._clock.until(lambda: channel.response, _BOOT_TIME)):
-            raise BusError(
-                f"station {channel.address} does not answer. Check its cable and power, and that "
-                "its address switches were set before it was switched on"
-            )
+            advice = "A drive reads its address switches only at power-on"
+            raise BusError(f"{channel.describe_silence()}. {advice}")
         yield from channel.cycles(3)
         channel.restart(Command.NOP)
         yield from channel.wait(_is_ready_for_connect, "DISCONNECT", SLOW)

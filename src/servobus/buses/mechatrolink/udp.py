@@ -47,10 +47,10 @@ class _Status(IntEnum):
 _EXCHANGE = int(_Kind.EXCHANGE)
 _REFUSALS: dict[int, str] = {
     _Status.BUSY: "is in use by another master. Stop that one first",
-    _Status.NOT_OPEN: "has restarted, or was taken by another master. Reset the fault to reconnect",
+    _Status.NOT_OPEN: "has restarted, or was taken by another master",
     _Status.TRIPPED: (
         "stopped the wire, as this master was silent for the bus's `watchdog`. Find what held up "
-        "the cycle or the link, then reset the fault"
+        "the cycle or the link"
     ),
     _Status.MALFORMED: "did not accept the request. Check the bus's rate and watchdog",
     _Status.VERSION: "speaks another version of this link. Run the same servobus at both ends",
@@ -229,4 +229,4 @@ class UdpLink(Link):
         return BusError(f"{self._card} {_REFUSALS.get(status, f'answered with status {status}')}")
 
     def _gone(self, error: OSError) -> BusError:
-        return BusError(f"{self._card} is gone ({error}). Start it again, then reset the fault")
+        return BusError(f"{self._card} is gone ({error}). Start it again")

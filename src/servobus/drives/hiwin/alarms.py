@@ -90,7 +90,7 @@ def summarise_alarm(status: CmdStat, code: int) -> str:
     """A few words from the cyclic inputs alone. `code` is the ALARM monitor's."""
     if status.COMM_ALM >= FIRST_ALARM:
         return f"communication alarm: {describe_communication_alarm(status.COMM_ALM)}"
-    return f"alarm {name(code)}" if code else "drive alarm"
+    return name(code) if code else "drive alarm"
 
 
 def summarise_warning(status: CmdStat, code: int) -> str:
