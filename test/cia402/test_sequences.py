@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from support.cia402_bench import Bench
+from support.cia402_bench import Bench, furthest
 
 from servobus.cia402 import objects
 from servobus.cia402.access import pdo_of
@@ -13,7 +13,7 @@ from servobus.core.drive import Mode, State
 from servobus.core.parameters import Parameter
 from servobus.drives.faulhaber import PROFILE
 from servobus.errors import DriveError, Refused
-from servobus.machine.units import from_counts, to_counts
+from servobus.machine.units import from_counts
 from servobus.sim.bus import Fault
 
 COUNT = 1 / 32595  # rad
@@ -48,23 +48,6 @@ def controlwords(bench, since=0):
         frame.data[0] | frame.data[1] << 8 for frame in bench.sent(since) if frame.can_id == 0x201
     ]
     return [word for word, last in zip(words, [None, *words], strict=False) if word != last]
-
-
-def furthest(bench, task, start):
-    """How far from `start` the axis gets during a task, and shortly after."""
-    worst = 0.0
-
-    def watched():
-        nonlocal worst
-        for _ in task:
-            worst = max(worst, abs(bench.truth.position - start))
-            yield
-        for _ in range(25):
-            worst = max(worst, abs(bench.truth.position - start))
-            yield
-
-    bench.do(watched())
-    return worst
 
 
 @pytest.mark.parametrize("kind", ["canopen", "ethercat"])
@@ -110,6 +93,20 @@ def test_the_target_is_the_position_before_the_enable_command():
     latest = [data for i, data in targets if i < enabling][-1]
     assert int.from_bytes(latest, "little") == 1_000_000
     assert controlwords(bench) == [0x00, 0x06, 0x07, 0x0F]
+
+
+def test_a_target_that_travels_slowly_is_seeded_before_enabling():
+    def planned_pdos(cls, joint, bus):
+        pdos = PROFILE.planned_pdos(joint, bus)
+        return [replace(pdo, every=40) if pdo.index == 0x1601 else pdo for pdo in pdos]
+
+    slow = type("Variant", (PROFILE,), {"planned_pdos": classmethod(planned_pdos)})
+    bench = Bench(profile=slow).bring_up().enable()
+    bench.do(bench.drive.disable())
+    since = len(bench.sim.log)
+    frames = bench.enable().sent(since)
+    enabling = next(i for i, f in enumerate(frames) if f.can_id == 0x201 and f.data[0] == 0x0F)
+    assert 0x301 in [frame.can_id for frame in frames[:enabling]]
 
 
 @pytest.mark.parametrize("live", [True, False])
@@ -284,117 +281,6 @@ def test_configure_stops_a_drive_that_an_earlier_master_left_running():
     bench.connect().do(bench.drive.configure())
     assert not bench.truth.powered
     assert abs(bench.truth.velocity) < 0.01
-
-
-@pytest.mark.parametrize(
-    "readings", [{}, {"acknowledge_delay": 0.05}, {"acknowledge_initially_set": True}], ids=str
-)
-def test_point_to_point_moves_end_where_they_should(readings):
-    bench = Bench(readings=readings).bring_up().enable(Mode.POINT_TO_POINT)
-    for target in (0.2, 0.21, -0.1):
-        bench.do(bench.drive.move_to(to_counts(bench.drive.joint, target), 2.0, 20.0))
-        assert bench.truth.position == pytest.approx(target, abs=0.002)
-
-
-@pytest.mark.parametrize("steps", [8, 12, 30])
-def test_a_second_target_replaces_one_in_mid_handshake(steps):
-    bench = Bench(readings={"acknowledge_delay": 0.05}).bring_up().enable(Mode.POINT_TO_POINT)
-    first = bench.drive.move_to(to_counts(bench.drive.joint, 1.0), 2.0, 20.0)
-    bench.run(steps * bench.bus.period, first)
-    first.close()
-    bench.do(bench.drive.move_to(to_counts(bench.drive.joint, -0.2), 2.0, 20.0))
-    assert bench.truth.position == pytest.approx(-0.2, abs=0.002)
-
-
-def test_a_move_cut_short_by_the_drives_limit_is_no_success():
-    limit = {"index": 0x607D, "subindex": 2, "type": "i32", "value": 3000}
-    bench = Bench(parameters=[limit]).bring_up().enable(Mode.POINT_TO_POINT)
-    with pytest.raises(DriveError, match=r"stopped (299\d|300\d) counts from its target"):
-        bench.do(bench.drive.move_to(6000, 2.0, 20.0))
-
-
-def test_an_ended_move_does_not_resume():
-    bench = Bench().bring_up().enable(Mode.POINT_TO_POINT)
-    move = bench.drive.move_to(to_counts(bench.drive.joint, 5.0), 2.0, 20.0)
-    bench.run(0.3, move)
-    move.close()
-    bench.do(bench.drive.end_own_move())
-    there = bench.truth.position
-    for mode in (Mode.POINT_TO_POINT, Mode.POSITION, Mode.POINT_TO_POINT):
-        assert furthest(bench, bench.drive.change_mode(mode), there) < 0.001
-    assert bench.truth.powered
-
-
-def homing_bench(method, **keys):
-    switches = {"negative": -0.3, "positive": 0.3}
-    homing = {"method": method, "search_velocity": 1.0, "creep_velocity": 0.3}
-    return Bench(homing=homing, sim={"switches": switches}, **keys).bring_up().enable()
-
-
-def test_a_second_homing_run_waits_for_its_own_end():
-    bench = homing_bench(17, readings={"attained_lingers": 0.1})
-    for _ in range(2):
-        bench.do(bench.drive.home())
-        assert bench.truth.position == pytest.approx(-0.3, abs=0.01)
-        assert abs(bench.truth.velocity) < 0.02
-        assert abs(bench.measured(bench.drive.feedback.position)) < 0.01
-        bench.do(bench.drive.change_mode(Mode.POINT_TO_POINT))
-        bench.do(bench.drive.move_to(to_counts(bench.drive.joint, 0.2), 4.0, 20.0))
-
-
-def test_a_result_that_lingers_from_the_last_run_is_not_taken_for_the_new_one():
-    bench = homing_bench(34, readings={"attained_lingers": 0.06})
-    bench.do(bench.drive.home())
-    first = bench.truth.position
-    bench.do(bench.drive.home())
-    assert bench.truth.position - first == pytest.approx(4096 * COUNT, abs=0.005)
-
-
-def test_homing_without_its_switch_explains_itself():
-    bench = Bench(homing={"method": 19}, readings={"commissioned": False}).bring_up().enable()
-    with pytest.raises(DriveError, match=r"homing error.*homing\.method"):
-        bench.do(bench.drive.home())
-
-
-def test_homing_without_a_method_is_refused():
-    bench = Bench().bring_up().enable()
-    with pytest.raises(Refused, match=r"homing\.method"):
-        bench.do(bench.drive.home())
-
-
-def test_cancelled_homing_stops_and_hands_back_without_a_step():
-    bench = homing_bench(17)
-    home = bench.drive.home()
-    bench.run(0.2, home)
-    assert bench.truth.velocity < -0.5
-    home.close()
-    bench.do(bench.drive.end_own_move())
-    there = bench.truth.position
-    assert furthest(bench, bench.drive.change_mode(Mode.POSITION), there) < 0.001
-
-
-def test_a_drive_that_dropped_out_is_never_commanded_on_again():
-    bench = homing_bench(17)
-    home = bench.drive.home()
-    bench.run(0.2, home)
-    bench.sim.inject("j0", Fault.FAULT)
-    with pytest.raises(DriveError, match=r"no longer enabled.*overtemperature"):
-        bench.do(home)
-    bench.sim.inject("j0", Fault.FAULT, active=False)
-    bench.do(bench.drive.end_own_move())
-    with pytest.raises(DriveError, match="no longer enabled"):
-        bench.do(bench.drive.change_mode(Mode.POSITION))
-    bench.run(0.1)
-    assert not bench.truth.powered
-
-
-def test_a_move_sends_no_enable_bits_to_a_drive_that_was_switched_off():
-    bench = Bench().bring_up().enable(Mode.POINT_TO_POINT)
-    bench.do(bench.drive.machine.disable_operation())
-    with pytest.raises(DriveError, match="no longer enabled"):
-        bench.do(bench.drive.move_to(1000, 2.0, 20.0))
-    bench.run(0.05)
-    assert not bench.truth.powered
 
 
 @pytest.mark.parametrize("index", [0x6040, 0x6840, 0x60FF, 0x1600, 0x1016, 0x1010, 0x6092])

@@ -169,3 +169,20 @@ class Bench:
                 raw = round(value * slot.scale) % 256**slot.size
                 data = raw.to_bytes(slot.size, "little")
                 self.master.outputs[slot.offset : slot.offset + slot.size] = data
+
+
+def furthest(bench, task, start):
+    """How far from `start` the axis gets during a task, and shortly after."""
+    worst = 0.0
+
+    def watched():
+        nonlocal worst
+        for _ in task:
+            worst = max(worst, abs(bench.truth.position - start))
+            yield
+        for _ in range(25):
+            worst = max(worst, abs(bench.truth.position - start))
+            yield
+
+    bench.do(watched())
+    return worst

@@ -53,6 +53,8 @@ class ObjectPort(Port):
     """The latest emergency messages, oldest first. Each one puts the port in `Master.news`."""
     latency = 0.0
     """From `Drive.start` on: seconds from a step to the device taking that step's outputs."""
+    output_round = 0.0
+    """Seconds in which every output PDO goes out once, if that takes more than a cycle."""
     boots = 0
     """How often the device was seen to restart."""
 

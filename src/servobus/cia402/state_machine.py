@@ -108,7 +108,8 @@ class StateMachine:
 
     def settle(self) -> Task[None]:
         """Until this step's outputs have arrived, and the inputs can show their effect."""
-        for _ in range(3 * math.ceil(self.interval / self._period - 1e-6)):
+        seconds = max(self.interval, self.access.port.output_round) + 2 * self.interval
+        for _ in range(math.ceil(seconds / self._period - 1e-6)):
             yield
 
     def expect(self, condition: Callable[[], object], timeout: float, failure: str) -> Task[None]:

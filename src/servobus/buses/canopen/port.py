@@ -1,5 +1,6 @@
 """The master's side of one CANopen node."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
@@ -137,6 +138,7 @@ class CanopenPort(ObjectPort):
         paces = [item.pdo.every for item in self.installed.values() if not item.pdo.is_output]
         if min(paces, default=1) > 1:
             self.patience = min(paces) * master.bus.period
+        self.output_round = self._cycles_for_all_rpdos() * master.bus.period
         self._command(nmt.Command.START)
         yield  # RPDOs go out before other frames, and must not overtake the start command
         self.exchanging, self._strikes, self.heard = True, 0, 0
@@ -149,6 +151,11 @@ class CanopenPort(ObjectPort):
                 f"node {self.node} was started but does not send {', '.join(silent)}. "
                 "Check that no other master is on the bus"
             )
+
+    def _cycles_for_all_rpdos(self) -> int:
+        paces = [item.pdo.every for item in self.installed.values() if item.pdo.is_output]
+        turn = math.ceil(self.rpdo_spacing / self._master.bus.period)
+        return max(paces, default=1) + turn * len(paces)
 
     def leave_exchange(self) -> None:
         self.exchanging = False
