@@ -116,4 +116,9 @@ def set_clock_by(slave: Registers, peer: Registers) -> Task[None]:
     offset = yield from slave.get(Register.SYSTEM_TIME_OFFSET, 8)
     offset += yield from slave.persist(lag)
     yield from slave.set(Register.SYSTEM_TIME_OFFSET, 8, offset)
-    yield from slave.set(Register.SPEED_COUNTER_START, 2, _FILTER_RESET)
+    yield from reset_filters(slave)
+
+
+def reset_filters(slave: Registers) -> Task[None]:
+    """Have a clock forget the differences that it has been trying to steer out."""
+    return slave.set(Register.SPEED_COUNTER_START, 2, _FILTER_RESET)

@@ -279,6 +279,7 @@ class EthercatMaster(Master):
             if witness := next((each for each in self.watch.serving if each.needs.sync0), None):
                 yield from clocks.set_clock_by(reference, witness.registers)
             else:
+                yield from clocks.reset_filters(reference)
                 self.lock.due = None
             yield  # the frame under way still carries the wrong time
             self._following = True

@@ -109,27 +109,26 @@ def read_status(slave: Registers) -> Task[AlStatus]:
 def reach(slave: Registers, state: AlState, timeout: float) -> Task[None]:
     """Take a slave one state up, or any number down, acknowledging an earlier error."""
     clock = slave.clock
-    end = clock.now + timeout
+    end, pause = clock.now + timeout, 0.0
     status = yield from read_status(slave)
     while not status.is_in(state):
         if status.error:
             yield from slave.set(Register.AL_CONTROL, 2, status.state | _ACKNOWLEDGE)
             while (yield from read_status(slave)).error and clock.now < end:
                 yield from clock.wait(_POLL)
+            yield from clock.wait(pause)  # only now does the slave take outputs again
         yield from slave.set(Register.AL_CONTROL, 2, state)
         while True:
             status = yield from read_status(slave)
             if status.error or status.state == state or clock.now >= end:
                 break
             yield from clock.wait(_POLL)
-        if status.is_in(state):
-            return
-        if state is AlState.OP and status.code in _NOT_YET_STEADY and clock.now < end:
-            yield from clock.wait(_RETRY)
-        elif status.error:
+        may_come = state is AlState.OP and status.code in _NOT_YET_STEADY and clock.now < end
+        if status.error and not may_come:
             raise BusError(f"EtherCAT slave {slave.position} refused {state}: it is in {status}")
-        else:
+        if not status.error and status.state != state:
             raise BusError(
                 f"EtherCAT slave {slave.position} did not reach {state} within {timeout:g} s: "
                 f"it is in {status}. Switch it off and on"
             )
+        pause = min(2 * pause + _RETRY, end - clock.now)

@@ -1,0 +1,180 @@
+"""The real cycle process and real pysoem, against simulated slaves on a private veth."""
+
+import itertools
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from support.machines import joint, machine_data
+
+from servobus.cycle import messages as m
+from servobus.cycle.client import CycleClient
+from servobus.machine.load import parse_machine
+from servobus.sim.bus import Fault
+from servobus.sim.serve import Server
+
+WATCHDOG = 0.6
+JOINTS = {"yaw": joint("faulhaber-ecat"), "z": joint("ecmm04x")}
+
+
+class Session:
+    """The simulator runs in this process, whenever a test waits."""
+
+    def __init__(self, folder, stack):
+        self.stack = stack
+        self.data = machine_data(JOINTS, rate=100, watchdog=WATCHDOG)
+        (folder / "machine.yaml").write_text(json.dumps(self.data))
+        self.server = Server(folder / "machine.yaml", "ecat", private=True, truth=None)
+        stack.callback(self.server.close)
+        self.sim, self.endpoint = self.server.sim, self.server.transport.endpoint
+        self.axes, self._replies, self._numbers = {}, {}, itertools.count(1)
+
+    def start(self):
+        self.data["buses"]["ecat"] |= self.endpoint.overrides
+        self.client = CycleClient(parse_machine(self.data), "ecat", self.endpoint.prefix)
+        self.stack.callback(self.client.close)
+
+    def until(self, condition, timeout=30.0):
+        end = time.monotonic() + timeout
+        while not condition():
+            assert time.monotonic() < end, self.axes
+            self.server.turn([])
+            for event in self.client.receive():
+                if isinstance(event, m.Reply):
+                    self._replies[event.request] = event
+                elif isinstance(event, m.AxisReport):
+                    self.axes[event.joint] = event
+
+    def ask(self, request):
+        number = next(self._numbers)
+        self.client.send(number, request)
+        self.until(lambda: number in self._replies)
+        assert self._replies[number].message == ""
+        return self._replies[number].value
+
+    def work(self):
+        """A bring-up, a slow answer in motion, a loss, its recovery, and a shut-down."""
+        self.ask(m.Configure())
+        assert [slave.state for slave in self.sim.slaves] == [8, 8]
+        self.ask(m.Switch(("z_velocity",), ("arm",)))
+        self.ask(m.Enable())
+        self.client.send(0, m.Run("z_velocity", {"z": 0.05}, 50.0))
+        self.until(lambda: self.sim.truth("z").velocity > 0.04)
+
+        # https://github.com/bnjmnp/pysoem/issues/28: with the GIL held, the watchdog would trip.
+        self.sim.slaves[1].traits.sdo_delay = WATCHDOG + 0.1
+        assert self.ask(m.ReadParameter("z", "device_name"))[1] == "AECAT-AXIS4"
+        self.sim.slaves[1].traits.sdo_delay = 0.0
+        assert [(axis.fault, axis.refusal) for axis in self.axes.values()] == [("", "")] * 2
+
+        self.sim.inject("yaw", Fault.FAULT)
+        self.until(lambda: self.axes["yaw"].fault_code == 0x4310)
+        self.sim.inject("yaw", Fault.FAULT, active=False)
+        self.sim.inject("z", Fault.POWER_CYCLE)
+        self.until(lambda: "slave 1 is lost" in self.axes["z"].fault)
+        self.ask(m.ResetFault())
+        self.ask(m.Enable())
+        assert self.sim.truth("yaw").powered
+        assert self.sim.truth("z").powered
+        self.ask(m.Cleanup())
+        assert [slave.state for slave in self.sim.slaves] == [1, 1]
+
+
+@pytest.fixture
+def stack(tmp_path, monkeypatch):
+    monkeypatch.setenv("SERVOBUS_RUNTIME_DIR", str(tmp_path / "run"))
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def on_a_veth(tmp_path, stack, monkeypatch):
+    monkeypatch.delenv("SERVOBUS_SIM_DIRECT", raising=False)
+    session = Session(tmp_path, stack)
+    if not session.endpoint.prefix:
+        pytest.skip(session.endpoint.note)
+    return session
+
+
+def test_tshark_finds_no_malformed_frame_in_a_whole_session(on_a_veth, tmp_path):
+    if not shutil.which("tshark"):
+        pytest.skip("tshark is not installed")
+    session, capture = on_a_veth, tmp_path / "session.pcapng"
+    listen = ["dumpcap", "-q", "-i", session.endpoint.overrides["interface"], "-w", "-"]
+    with capture.open("wb") as file:
+        dumpcap = subprocess.Popen(
+            [*session.endpoint.prefix, *listen, "-f", "ether proto 0x88a4"], stdout=file
+        )
+    session.stack.callback(dumpcap.wait)
+    session.stack.callback(dumpcap.send_signal, signal.SIGINT)
+    session.start()
+    session.until(lambda: capture.stat().st_size)
+    session.work()
+    dumpcap.send_signal(signal.SIGINT)
+    dumpcap.wait()
+
+    fields = ["frame.protocols", "_ws.malformed", "ecat.cmd", "ecat_mailbox.coe.sdoidx"]
+    dissect = ["tshark", "-n", "-r", capture, "-T", "fields", *(f"-e{each}" for each in fields)]
+    listing = subprocess.run(dissect, capture_output=True, text=True, check=True).stdout
+    protocols, malformed, commands, objects = zip(
+        *(line.split("\t") for line in listing.splitlines()), strict=True
+    )
+    assert all(":ecat" in each for each in protocols)
+    assert not any(malformed)
+    assert commands[0] == "0x08"  # the scan begins with a broadcast write
+    assert "0x0c,0x0e" in commands  # process data, with the reference clock's time
+    assert {"0x1c12", "0x1600", "0x687f"} <= set(objects)
+
+
+def test_the_same_session_over_the_direct_link(tmp_path, stack, monkeypatch):
+    monkeypatch.setenv("SERVOBUS_SIM_DIRECT", "1")
+    session = Session(tmp_path, stack)
+    assert session.endpoint.overrides["interface"].startswith("direct:")
+    session.start()
+    session.work()
+
+
+OPEN = """
+import sys
+from servobus.buses.ethercat.soem import SoemLink
+from servobus.errors import BusError
+for name in sys.argv[1:]:
+    try:
+        SoemLink(name).close()
+        print("opened")
+    except BusError as error:
+        print(error)
+"""
+
+
+def opening(session, *names, keep="+all"):
+    drop = ["setpriv", f"--bounding-set={keep}"]
+    command = [*session.endpoint.prefix, *drop, sys.executable, "-c", OPEN, *names]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+
+
+def test_a_wrong_interface_says_what_to_do(on_a_veth):
+    name = on_a_veth.endpoint.overrides["interface"]
+    subprocess.run([*on_a_veth.endpoint.prefix, "ip", "link", "set", name, "down"], check=True)
+    missing, loopback, down = opening(on_a_veth, "eth9", "lo", name)
+    assert "no network interface 'eth9'" in missing
+    assert name in missing
+    assert "lo is the loopback interface" in loopback
+    assert f"sudo ip link set {name} up" in down
+
+
+@pytest.mark.parametrize(
+    ("keep", "said"),
+    [
+        ("-all,+net_raw,+net_admin", "opened"),
+        ("-net_raw", "setcap cap_net_raw,cap_net_admin=ep"),
+        ("-net_admin", "setcap cap_net_raw,cap_net_admin=ep"),
+    ],
+)
+def test_the_capabilities_that_the_message_names_are_needed_and_enough(on_a_veth, keep, said):
+    assert said in opening(on_a_veth, on_a_veth.endpoint.overrides["interface"], keep=keep)[0]
