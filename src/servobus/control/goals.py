@@ -101,7 +101,7 @@ def waypoints(trajectory: Trajectory, limits: JointLimits) -> Waypoints:
         raise BadInput("the points have efforts, which a trajectory controller cannot command")
 
     times = np.array([point.time for point in points], dtype=float)
-    if not 0 <= times[0] or not times[-1] <= _LONGEST:
+    if not (times[0] >= 0 and times[-1] <= _LONGEST):
         raise BadInput("time_from_start must lie between 0 and a week")
     for index in np.flatnonzero(~(np.diff(times) > 0))[:1]:
         raise BadInput(

@@ -80,7 +80,7 @@ class TrajectoryController(Controller):
         self._planner.check_points(places, points.states[:, 0], self._present())
         tolerances = self._tolerances(trajectory)
         # A rolling window is too short to be entered late, so all windows are delayed alike.
-        delay = self._lead() if window else 0.0
+        delay = self.lead if window else 0.0
 
         def plan(start: Start, at: float) -> Plan:
             elapsed = 0.0 if stamp is None else at - stamp - delay
@@ -129,7 +129,7 @@ class TrajectoryController(Controller):
             raise BadInput(f"the speed scaling factor is {factor}, and must be 0 or more")
         self.scaling = factor
         if self._flight and self._flight.clock:
-            at, scaling = self._now() + self._lead(), min(factor, self._flight.fastest)
+            at, scaling = self._now() + self.lead, min(factor, self._flight.fastest)
             self._flight.clock.steer(at, scaling)
             for bus in self._buses:
                 bus.ask(m.Scale(self.name, scaling, at))
@@ -142,7 +142,7 @@ class TrajectoryController(Controller):
         now = self._now()
         path_time, rate, _ = clock.read(now)
         path_time += rate * (time - now)
-        if not -self._lead() <= path_time <= clock.spline.duration:
+        if not -self.lead <= path_time <= clock.spline.duration:
             raise Refused("that time lies outside the running trajectory")
         return clock.spline.sample(path_time) * [[1.0], [rate], [rate**2]]
 
@@ -169,7 +169,8 @@ class TrajectoryController(Controller):
             self.on_warning(warning)
         return tolerances
 
-    def _lead(self) -> float:
+    @property
+    def lead(self) -> float:
         """From now to the earliest time at which every joint can obey a new order."""
         transit = max(bus.channel.latency + 2 * bus.period for bus in self._buses)
         return transit + max(report.delay for report in self.reports())
@@ -202,7 +203,7 @@ class TrajectoryController(Controller):
             self._deferred, self._deferred_goal = begin, goal
 
     def _launch(self, order: _Order) -> None:
-        at = self._now() + self._lead() + order.effort
+        at = self._now() + self.lead + order.effort
         start, rate = self._present(), self.scaling
         if self._flight and self._flight.clock:
             at = max(at, self._flight.clock.start)
@@ -217,7 +218,7 @@ class TrajectoryController(Controller):
         plan = order.plan(start, at)
         self._check_switches(plan)
         if not (self._flight or order.stamped):
-            at = self._now() + self._lead() + order.effort / 2  # a plan from rest fits any time
+            at = self._now() + self.lead + order.effort / 2  # a plan from rest fits any time
         scaling = min(self.scaling, plan.fastest)
         rate = rate if start.moving else scaling
 
@@ -306,7 +307,7 @@ class TrajectoryController(Controller):
         # A cancel is in no hurry, so the buses brake from one moment and keep to the path.
         shared = outcome is CANCELED and len(self._buses) > 1
         interrupt = m.Interrupt(
-            self.name, outcome, halt, self._now() + self._lead() if shared else 0.0
+            self.name, outcome, halt, self._now() + self.lead if shared else 0.0
         )
         self._stops += len(self._buses)
         answers = [bus.ask(interrupt) for bus in self._buses]

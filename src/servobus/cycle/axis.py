@@ -174,7 +174,7 @@ class Axis:
                 found = yield from self.attachment.drive.diagnose()
             except ServobusError as error:
                 found = Diagnosis(0, f"the drive could not be asked why: {error}")
-            parts = (cause, found.text, _RECOVERY)
+            parts = ("" if cause.lower() in found.text.lower() else cause, found.text, _RECOVERY)
             self.fault = Diagnosis(found.code, ". ".join(p.rstrip(".") for p in parts if p))
             self.touch()
         self._context.complain(self.refusal())

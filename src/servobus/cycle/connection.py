@@ -42,6 +42,7 @@ class Connection:
         self.started = False
         self.failure: ServobusError | None = None
         """Set once the master is closed, which no task of its own survives."""
+        self._opened = self._touched_drives = False
         self._context = context
         self._axes = axes
         self._ports: dict[Port, list[Axis]] = {}
@@ -65,17 +66,23 @@ class Connection:
 
         return checked(task, still_open)
 
-    def connect(self) -> Task[None]:
+    def open(self) -> Task[None]:
         yield from self.master.open()
+        self._opened = True
+
+    def connect(self) -> Task[None]:
+        yield from self.open()
         yield from together(named(axes, port.connect()) for port, axes in self._ports.items())
 
     def start(self) -> Task[None]:
+        self._touched_drives = True
         yield from for_each(self._axes, lambda axis: axis.attachment.drive.configure())
         yield from self.master.start()
         yield from for_each(self._axes, lambda axis: axis.attachment.drive.start())
         self.started = True
         for axis in self._axes:
             axis.come_online()
+        self._check_settings()
 
     def recover(self, axes: Sequence[Axis]) -> Task[None]:
         """Set lost devices up again, with all of their axes."""
@@ -100,10 +107,12 @@ class Connection:
         reachable = [axis for axis in self._axes if axis.online or not self.started]
         for axis in self._axes:
             axis.abandon()
-        with suppress(ServobusError):
-            yield from for_each(reachable, lambda axis: axis.attachment.drive.release())
-        with suppress(ServobusError):
-            yield from self.master.stop()
+        if self._touched_drives:
+            with suppress(ServobusError):
+                yield from self.using(for_each(reachable, lambda a: a.attachment.drive.release()))
+        if self._opened:
+            with suppress(ServobusError):
+                yield from self.using(self.master.stop())
 
     def close(self) -> None:
         self.failure = self.failure or BusError("the bus was closed")
@@ -163,7 +172,7 @@ class Connection:
                 axis.fail(cause, lost=True)
         self._silent_since.setdefault(port, self._context.clock.now)
 
-    def check_settings(self) -> None:
+    def _check_settings(self) -> None:
         """That every joint can do what its controller will ask."""
         problems = []
         for axis in self._axes:

@@ -8,7 +8,7 @@ from servobus.cycle.axis import Axis
 from servobus.cycle.connection import Connection
 from servobus.cycle.context import Context
 from servobus.cycle.group import Group
-from servobus.cycle.messages import AxisReport, BusReport, Event
+from servobus.cycle.messages import BusReport, Event
 from servobus.cycle.regulator import Regulator
 from servobus.cycle.supervisor import Supervisor
 from servobus.errors import BusError
@@ -48,7 +48,7 @@ class Cycle:
         self._steps_per_check = max(round(_SUPERVISION_PERIOD / self._period), 1)
         self._steps_to_check = 0
         self._differentiating = False
-        self._reports: dict[str, AxisReport | BusReport] = {}
+        self._reports: dict[str, Event] = {}
 
     def step(self, now: float) -> None:
         """Read the inputs, move the set-points on, and write the outputs."""

@@ -75,19 +75,21 @@ class Power:
         cycle.configured = True
 
     def _bring_up(self) -> Task[None]:
-        cycle, connected = self._cycle, False
-        cycle.close()
-        connection = cycle.open()
+        yield from self._close()
+        connection = self._cycle.open()
+        yield from self._or_close(connection, connection.connect())
+        yield from self._or_close(connection, connection.start())
+
+    def _close(self) -> Task[None]:
+        if self._cycle.connection:
+            yield from self._cycle.connection.stop()
+        self._cycle.close()
+
+    def _or_close(self, connection: Connection, task: Task[T]) -> Task[T]:
         try:
-            yield from self._until_cleanup(connection, connection.connect())
-            connected = True
-            yield from self._until_cleanup(connection, connection.start())
-            connection.check_settings()
+            return (yield from self._until_cleanup(connection, task))
         except ServobusError:
-            with suppress(ServobusError):
-                if connected:
-                    yield from connection.using(connection.stop())
-            cycle.close()
+            yield from self._close()
             raise
 
     def _until_cleanup(self, connection: Connection, task: Task[T]) -> Task[T]:
@@ -104,22 +106,17 @@ class Power:
 
     def _connect(self) -> Task[None]:
         connection = self._open_unused()
-        try:
-            yield from self._until_cleanup(connection, connection.connect())
-        except ServobusError:
-            self._cycle.close()
-            raise
+        yield from self._or_close(connection, connection.connect())
 
     def scan(self, _: m.Scan) -> Task[list[Identity]]:
         return self.in_turn(self._scan())
 
     def _scan(self) -> Task[list[Identity]]:
         connection = self._open_unused()
-        try:
-            yield from self._until_cleanup(connection, connection.master.open())
-            return (yield from self._until_cleanup(connection, connection.master.scan()))
-        finally:
-            self._cycle.close()
+        yield from self._or_close(connection, connection.open())
+        found = yield from self._or_close(connection, connection.master.scan())
+        yield from self._close()
+        return found
 
     def _open_unused(self) -> Connection:
         if self._cycle.connection or self._cycle.configured:
@@ -132,20 +129,15 @@ class Power:
         return self.in_turn(self._cleanup(groups))
 
     def _cleanup(self, groups: Sequence[Group]) -> Task[None]:
-        cycle, connection = self._cycle, self._cycle.connection
+        cycle = self._cycle
         try:
-            if connection and connection.started:
-                try:
-                    yield from self._disable(cycle.axes, groups)
-                except ServobusError as error:
-                    # Its guard stays armed, and is now the only thing that can stop it.
-                    cycle.context.complain(str(error))
-                    return
-                with suppress(ServobusError):
-                    yield from connection.using(connection.stop())
-        finally:
+            yield from self._disable(cycle.axes, groups)
+        except ServobusError as error:
+            # Its guard stays armed, since that is now the only thing that can stop it.
+            cycle.context.complain(str(error))
             cycle.close()
-            cycle.forget()
+        yield from self._close()
+        cycle.forget()
 
     def enable(self, request: m.Enable) -> Task[None]:
         axes = find_axes(self._cycle, request.joints)

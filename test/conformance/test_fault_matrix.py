@@ -1,0 +1,202 @@
+"""Each drive, in each activity, meets each fault. A second joint of its group must stop too."""
+
+import numpy as np
+import pytest
+from support.machines import KINDS, joint, machine_of
+from support.rig import Rig
+from support.rules import assert_smooth, assert_still, assert_within_limits, reach_speed
+
+from servobus.cycle import messages as m
+from servobus.errors import ServobusError
+from servobus.sim.bus import Fault
+
+ACTIVITIES = ["enabling", "holding", "trajectory", "velocity", "torque", "homing", "switching"]
+MOVING = {"trajectory", "velocity", "torque"}
+DRIVE_FAULTS = [Fault.FAULT, Fault.STO, Fault.UNPLUG, Fault.POWER_CYCLE]
+BUS_FAULTS = ["bus-off", "long-loss", "long-stall"]
+HICCUPS = ["lost-frames", "late-frames", "short-stall"]
+WITHOUT_TORQUE = {"ecmm04x", "smartris-earlier"}
+WITHOUT_SWITCHES = {"smartris", "smartris-earlier"}
+
+
+def start(kind):
+    """`j` is under test, and `mate` shares its trajectory controller from another bus."""
+    other = "hiwin" if KINDS[kind]["bus"] != "ml" else "faulhaber-can"
+    joints = {
+        "j": joint(kind, sim={"position": -2.0}),
+        "mate": joint(other, sim={"position": -2.0}),
+    }
+    rig = Rig(machine_of(joints), relayed=True)
+    rig.configure()
+    return rig
+
+
+def cases(faults, activities=ACTIVITIES):
+    """Torque is left out where the drive has none; `test_capabilities` sees that refused."""
+    return [
+        pytest.param(kind, activity, fault, id=f"{kind}-{activity}-{fault}")
+        for kind in KINDS
+        for activity in activities
+        for fault in faults
+        if activity != "torque" or kind not in WITHOUT_TORQUE
+    ]
+
+
+def begin(rig, activity):
+    """Gives the answer that the activity ends with, if it has one."""
+    if activity == "enabling":
+        return rig.send("j", m.Enable())
+    rig.activate()
+    if activity == "trajectory":
+        goal = rig.move_to({"j": 2.0, "mate": 2.0}, speed=0.5)
+    elif activity == "velocity":
+        goal = rig.switch_to("j_velocity").run([], [2.0], 2.0)
+    elif activity == "torque":
+        goal = rig.switch_to("j_effort").run([], [0.2], 1.5)
+    elif activity == "homing":
+        return rig.send("j", m.Home(("j",)))
+    elif activity == "switching":
+        rig.move_to({"j": 2.0, "mate": 2.0}, speed=0.5)
+        reach_speed(rig, "j", 1.5)
+        return rig.send("j", m.Switch(("j_velocity",), ("arm",)))
+    else:
+        return None
+    reach_speed(rig, "j", 1.5)
+    return goal
+
+
+def strike(rig, fault):
+    """Gives what ends the fault's cause."""
+    sim = rig.lane("j").sim
+    seconds = 0.5 if fault.startswith("long") else 0.03
+    if isinstance(fault, Fault):
+        rig.inject("j", fault)
+        return lambda: rig.inject("j", fault, False)
+    if fault == "bus-off":
+        sim.cut_wire()
+        return lambda: sim.cut_wire(False)
+    if fault.endswith("stall"):
+        rig.stall("j", seconds)
+    else:
+        (sim.delay_frames if fault == "late-frames" else sim.lose_frames)(seconds)
+    return lambda: None
+
+
+def verdict(answer):
+    """Whether it succeeded, and its message."""
+    if answer.error or not isinstance(answer.value, m.Outcome):
+        return not answer.error, str(answer.error)
+    return answer.value.succeeded, answer.value.message
+
+
+def recover(rig):
+    """By one reset and one activation, after which a goal moves both joints truly."""
+    rig.reset_faults()
+    rig.activate()
+    assert_still(rig, "j", 0.1, within=0.005)
+    rig.switch_to("arm")
+    before = {name: rig.truth(name).position for name in ("j", "mate")}
+    assert rig.finish(rig.move_to({name: rig.position(name) - 0.1 for name in before})).succeeded
+    for name, position in before.items():
+        assert rig.truth(name).position == pytest.approx(position - 0.1, abs=0.016)
+
+
+@pytest.mark.parametrize(("kind", "activity", "fault"), cases(DRIVE_FAULTS + BUS_FAULTS))
+def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, activity, fault):
+    rig = start(kind)
+    answer = begin(rig, activity)
+    rig.tick()
+    struck = rig.now
+    mend = strike(rig, fault)
+    rig.run(1.0)
+    cut_off = (
+        fault in (Fault.UNPLUG, "bus-off") and not rig.axis("j").guard and activity != "holding"
+    )
+    if answer:
+        rig.until(lambda: answer.done)
+        succeeded, message = verdict(answer)
+        if activity in MOVING or not succeeded:
+            assert not succeeded
+            assert message.startswith("j") and len(message) > 30
+    assert rig.axis("j").refusal.startswith("j")
+    assert abs(rig.truth("mate").velocity) < 0.01
+    assert_smooth(rig, "mate", struck)
+    if cut_off:
+        return  # an unguarded drive out of reach runs on: that is what `accept_unguarded` accepts
+
+    rig.until(lambda: not rig.truth("j").powered or not rig.lane("j").cycle.axes[0].online, 3.0)
+    assert np.abs(rig.history("j", struck).velocity).max() <= 4.0
+    mend()
+    rig.until(lambda: abs(rig.truth("j").velocity) < 1e-3, 5.0)
+    assert_still(rig, "j", 0.6)
+    if fault in (Fault.POWER_CYCLE, Fault.UNPLUG) or fault in BUS_FAULTS[:1]:
+        assert not rig.axis("j").homed
+    recover(rig)
+
+
+@pytest.mark.parametrize(("kind", "activity", "fault"), cases(HICCUPS))
+def test_a_hiccup_of_30_ms_is_ridden_out(kind, activity, fault):
+    rig = start(kind)
+    answer = begin(rig, activity)
+    rig.tick()
+    strike(rig, fault)
+    rig.run(0.5)
+    if answer:
+        rig.until(lambda: answer.done)
+        assert verdict(answer)[0], verdict(answer)
+    assert rig.axis("j").refusal == ""
+    assert_within_limits(rig, "j")
+
+
+@pytest.mark.parametrize(
+    ("kind", "activity", "fault"), cases([Fault.BLOCK], ["trajectory", "velocity"])
+)
+def test_a_jam_aborts_and_the_freed_joint_does_not_leap(kind, activity, fault):
+    rig = start(kind)
+    goal = begin(rig, activity)
+    free = strike(rig, fault)
+    outcome = rig.finish(goal, 1.0)
+    assert not outcome.succeeded
+    assert outcome.message.startswith("j")
+    rig.run(1.5)
+    assert abs(rig.truth("mate").velocity) < 0.01
+    free()
+    assert_still(rig, "j", 0.5, within=0.05)
+    recover(rig)
+
+
+@pytest.mark.parametrize(("kind", "activity", "fault"), cases([Fault.BLOCK], ["homing"]))
+def test_homing_a_jammed_joint_never_hangs_or_leaps(kind, activity, fault):
+    homing = KINDS[kind].get("homing", {}) | {"timeout": 1.0}
+    rig = Rig(machine_of({"j": joint(kind, homing=homing)})).activate()
+    free = strike(rig, fault)
+    answer = rig.send("j", m.Home())
+    rig.until(lambda: answer.done, 5.0)
+    # A method that takes the present position needs no motion.
+    assert rig.axis("j").homed == (answer.error is None)
+    assert answer.error is None or str(answer.error).startswith("j: ")
+    rig.run(0.5)
+    free()
+    assert_still(rig, "j", 0.5, within=0.05)
+
+
+@pytest.mark.parametrize(
+    ("kind", "activity", "fault"), cases([Fault.LIMIT_POSITIVE], sorted(MOVING))
+)
+def test_a_limit_switch_stops_the_group_and_lets_the_joint_back_off(kind, activity, fault):
+    rig = start(kind)
+    goal = begin(rig, activity)
+    struck = rig.now
+    strike(rig, fault)
+    outcome = rig.finish(goal)
+    if kind in WITHOUT_SWITCHES:
+        assert not rig.axis("j").status.positive_limit
+        return
+    assert outcome.ending is m.Ending.FAULT
+    assert outcome.message.startswith("j: its positive limit switch is on")
+    rig.run(1.0)
+    assert np.ptp(rig.history("j", struck).position) < 0.25
+    assert_still(rig, "mate")
+    recover(rig)
+    with pytest.raises(ServobusError, match="j is on a limit switch"):
+        rig.move_to({"j": rig.position("j") + 0.1})

@@ -1,0 +1,144 @@
+"""One controller over three buses, reached as the lifecycle manager reaches them."""
+
+import numpy as np
+import pytest
+from support.machines import joint, machine_data
+from support.paths import quintic, tracking
+from support.rig import Rig
+from support.rules import assert_smooth, assert_still, reach_speed
+
+from servobus.cycle import messages as m
+from servobus.errors import Refused
+from servobus.machine.load import parse_machine
+from servobus.sim.bus import Fault
+
+JOINTS = {
+    "x": joint("hiwin"),
+    "y": joint("hiwin", address=4, invert=True),
+    "z": joint("ecmm04x"),
+    "yaw": joint("faulhaber-ecat"),
+    "pitch": joint("faulhaber-can"),
+}
+NAMES = sorted(JOINTS)
+
+
+@pytest.fixture
+def rig():
+    data = machine_data(JOINTS)
+    data["buses"]["ecat"]["rate"] = 500
+    return Rig(parse_machine(data), relayed=True).activate()
+
+
+def everywhere(value):
+    return [value] * len(NAMES)
+
+
+def spread(rig, since):
+    """How far the joints, which are all sent the same way, ever were from each other."""
+    times = np.arange(since + 0.01, rig.now - 0.01, 0.002)
+    paths = [np.interp(times, *rig.history(name)[:2]) for name in NAMES]
+    return np.ptp(paths, axis=0).max()
+
+
+def test_five_joints_follow_one_goal_within_half_a_percent_and_4_ms(rig):
+    since = rig.now
+    assert rig.finish(rig.follow(NAMES, quintic(everywhere(0.0), everywhere(2.0)))).succeeded
+    fits = [tracking(*rig.history(name, since)[:2], 0.0, 2.0) for name in NAMES]
+    starts, errors = np.transpose(fits)
+    assert errors.max() < 0.005
+    assert np.ptp(starts) < 0.004
+    assert rig.violations == []
+
+
+def test_preemption_scaling_and_cancel_are_shared(rig):
+    since = rig.now
+    rig.move_to(dict.fromkeys(NAMES, 2.0), speed=0.5)
+    rig.run(0.5)
+    goal = rig.move_to(dict.fromkeys(NAMES, -2.5), speed=0.5)
+    for factor in (0.3, 0.0, 1.0):
+        rig.run(0.3)
+        rig.arm.scale(factor)
+    rig.run(0.5)
+    rig.arm.cancel(goal)
+    rig.run(0.5)
+    assert spread(rig, since) < 0.008
+    for name in NAMES:
+        assert_smooth(rig, name, margin=1.15)
+        assert_still(rig, name, 0.05)
+
+
+@pytest.mark.parametrize(("culprit", "fault"), [("x", Fault.FAULT), ("yaw", Fault.STO), ("z", Fault.FAULT), ("pitch", Fault.STO)])  # fmt: skip
+def test_the_other_buses_brake_within_50_ms_of_a_fault_being_seen(rig, culprit, fault):
+    goal = rig.move_to(dict.fromkeys(NAMES, 2.9), speed=0.5)
+    rig.run(0.6)
+    rig.inject(culprit, fault)
+    cycle = rig.lane(culprit).cycle
+    rig.until(lambda: any(axis.fault for axis in cycle.axes))
+    rig.run(0.045)
+    others = [name for name in NAMES if name != culprit]
+    assert max(rig.truth(name).velocity for name in others) < 1.9
+    outcome = rig.finish(goal)
+    assert outcome.ending is m.Ending.FAULT
+    assert outcome.message.startswith(f"{culprit}: ")
+    assert all(rig.axis(name).halted for name in others)
+
+
+def test_no_bus_moves_if_one_refuses(rig):
+    rig.send("pitch", m.Stop())  # which the controller has not heard of yet
+    outcome = rig.finish(rig.move_to(dict.fromkeys(NAMES, 1.0)))
+    assert not outcome.succeeded
+    rig.run(0.3)
+    assert max(np.abs(rig.history(name).position).max() for name in NAMES) < 1e-3
+
+
+def test_each_bus_stops_its_part_when_the_manager_is_gone(rig):
+    rig.move_to(dict.fromkeys(NAMES, 2.9), speed=0.25)
+    reach_speed(rig, "x", 0.9)
+    rig.manager_alive = False
+    rig.run(0.7)
+    for name in NAMES:
+        assert_still(rig, name, 0.05)
+        assert "manager is gone" in rig.axis(name).refusal
+    rig.manager_alive = True
+    assert_still(rig, "x")
+    with pytest.raises(Refused, match="halted"):
+        rig.move_to({"x": 0.0})
+    rig.activate()
+    assert rig.finish(rig.move_to({"x": 0.0})).succeeded
+
+
+def test_streamed_positions_reach_every_bus(rig):
+    rig.run(1.0, lambda: rig.arm.stream(NAMES, everywhere(0.5)))
+    assert [rig.truth(name).position for name in NAMES] == pytest.approx(everywhere(0.5), abs=1e-3)
+
+
+def test_a_switch_that_one_bus_refuses_changes_nothing(rig):
+    goal = rig.move_to(dict.fromkeys(NAMES, 1.0))
+    with pytest.raises(Refused, match=r"z: .*torque"):
+        rig.switch(["x_velocity", "z_effort"], ["arm"])
+    assert rig.finish(goal).succeeded
+
+
+def test_a_switch_in_motion_stops_the_group_on_its_path(rig):
+    goal = rig.move_to(dict.fromkeys(NAMES, 2.9))
+    reach_speed(rig, "x", 3.9)
+    since = rig.now
+    rig.switch(["pitch_velocity"], ["arm"])
+    assert goal.outcome.ending is m.Ending.STOPPED
+    assert spread(rig, since) < 0.03
+    assert rig.finish(rig.controller("pitch_velocity").run([], [-1.0], 0.3)).succeeded
+    assert_smooth(rig, "pitch", margin=1.15)
+
+
+def test_an_unguarded_drive_without_consent_still_moves_point_to_point():
+    joints = {"z": joint("ecmm04x", accept_unguarded=False), "x": joint("hiwin")}
+    rig = Rig(parse_machine(machine_data(joints)), relayed=True).activate()
+    with pytest.raises(Refused, match="accept_unguarded"):
+        rig.follow(["z"], [(1.0, [1.0])])
+    with pytest.raises(Refused, match="accept_unguarded"):
+        rig.switch_to("z_velocity")
+    goal = rig.move_to({"z": 2.0, "x": 2.0})
+    reach_speed(rig, "z", 3.0)
+    assert rig.finish(rig.move_to({"z": -1.0, "x": 1.0})).succeeded
+    assert goal.outcome.ending is m.Ending.REPLACED
+    assert (rig.truth("z").position, rig.truth("x").position) == pytest.approx((-1, 1), abs=1e-3)

@@ -1,0 +1,36 @@
+"""The safety rules, as checks on a joint's true motion."""
+
+import numpy as np
+
+
+def assert_within_limits(rig, joint, since=0.0, overshoot=0.0):
+    """The true position and speed; `overshoot` is for a joint that may coast without torque."""
+    limits, history = rig.machine.joints[joint].limits, rig.history(joint, since)
+    if limits.position:
+        assert history.position.min() >= limits.position[0] - overshoot - 1e-3
+        assert history.position.max() <= limits.position[1] + overshoot + 1e-3
+    assert np.abs(history.velocity).max() <= 1.12 * limits.velocity
+
+
+def assert_smooth(rig, joint, since=0.0, margin=1.05):
+    """No step in the velocity set-point, and a true motion that keeps near the limit too."""
+    limits, history = rig.machine.joints[joint].limits, rig.history(joint, since)
+    steps = np.abs(np.diff(history.setpoint_velocity)) / np.diff(history.time)
+    assert steps.max() <= margin * limits.acceleration
+    # Over 80 ms, since the slowest drive takes a new set-point only so often.
+    earlier = np.interp(history.time - 0.08, history.time, history.velocity)
+    assert np.abs(history.velocity - earlier).max() / 0.08 <= 1.4 * margin * limits.acceleration
+
+
+def assert_still(rig, joint, seconds=0.3, within=0.002):
+    start = rig.now
+    rig.run(seconds)
+    assert np.ptp(rig.history(joint, start).position) <= within
+
+
+def at_rest(rig, joint):
+    return abs(rig.truth(joint).velocity) < 0.01
+
+
+def reach_speed(rig, joint, speed):
+    rig.until(lambda: abs(rig.truth(joint).velocity) >= speed)
