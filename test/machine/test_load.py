@@ -198,6 +198,8 @@ MISTAKES = [
     (("both:", "controller_manager:"), "25: controllers.controller_manager", "Choose another"),
     (("name: arm", "name: arm\ncontroller_manager: a/b"), "4: controller_manager", "ROS name"),
     (("name: arm", r'name: "\e[2J"'), "3: name", "control character"),
+    (("lift", '" "'), "8: joints. ", "name is empty"),
+    (("lift", "j" * 201), f"8: joints.{'j' * 60}...", "too long"),
     (("[lift, wrist]", "[lift, rist]"), "25: controllers.both.joints.1", "`wrist`?"),
     (("[lift, wrist]", "[lift, lift]"), "25: controllers.both.joints.1", "repeated"),
     (("[lift, wrist]", "[]"), "25: controllers.both.joints", "empty"),
