@@ -1,16 +1,16 @@
 """The drive under the whole cycle and its controllers, judged by the mechanism's true state."""
 
-import numpy as np
+import math
+
 import pytest
 from support.machines import joint, machine_of, single
+from support.paths import quintic, tracking
 from support.rig import Rig
 
 from servobus.core.drive import State
 from servobus.cycle import messages as m
-from servobus.errors import Refused
+from servobus.errors import Refused, ServobusError
 from servobus.sim.bus import Fault
-
-GOAL = [(2.5, [2.0], [0.0], [0.0])]
 
 
 def cruising(machine=None):
@@ -33,10 +33,9 @@ def test_a_goal_is_followed_within_half_a_per_cent(rate, frame_size):
     settings = joint("hiwin", sim={"readings": {"frame_size": frame_size}, "load": 0.5})
     rig = Rig(machine_of({"j": settings}, rate=rate)).activate()
     began = rig.now
-    assert rig.finish(rig.follow(["j"], GOAL)).succeeded
+    assert rig.finish(rig.follow(["j"], quintic([0.0], [2.0]))).succeeded
     history = rig.history("j", since=began)
-    wanted = np.interp(history.time - rig.axis("j").delay, history.time, history.setpoint)
-    assert np.abs(history.position - wanted).max() < 0.005 * 2.0
+    assert tracking(history.time, history.position, 0.0, 2.0)[1] < 0.005
     assert history.position[-1] == pytest.approx(2.0, abs=1e-3)
     rig.cleanup()
     assert (rig.device("j").phase, rig.violations) == (1, [])
@@ -168,3 +167,43 @@ def test_a_power_cycle_loses_the_home():
     rig.reset_faults()
     assert (rig.axis("j").online, rig.axis("j").homed) == (True, False)
     assert not rig.truth("j").powered
+
+
+def test_a_silent_card_is_not_blamed_on_the_drive():
+    rig, goal = cruising()
+    rig.sims["ml"].lose_frames(0.5)
+    assert "master card does not answer" in rig.finish(goal).message
+    rig.run(0.5)
+    assert not rig.truth("j").powered
+    assert recovers(rig)
+
+
+def test_parameter_access_alone_leaves_the_drive_without_an_alarm():
+    rig = Rig(single("hiwin"))
+    rig.ask("j", m.Connect())
+    assert rig.ask("j", m.ReadParameter("j", "gear_numerator"))[1] == 32
+    rig.cleanup()
+    rig.run(0.3)
+    assert (rig.device("j").phase, rig.device("j").alarms.status) == (1, 0)
+
+
+def test_a_missing_station_leaves_the_others_without_an_alarm():
+    rig = Rig(machine_of({"j": joint("hiwin"), "k": joint("hiwin", address=4)}))
+    rig.inject("k", Fault.UNPLUG)
+    with pytest.raises(ServobusError, match="k: station 4 does not answer"):
+        rig.configure()
+    rig.inject("k", Fault.UNPLUG, active=False)
+    rig.run(0.3)
+    assert rig.activate().truth("j").powered
+
+
+@pytest.mark.parametrize("wraps", [True, False])
+def test_a_continuous_joint_passes_the_32_bit_wrap_or_stops_at_it(wraps):
+    readings = {"gear": 1, "encoder": "absolute", "position_wraps": wraps}
+    wrap = 2**31 / 2**23 / 10 * math.tau
+    sim = {"readings": readings, "position": wrap - 0.5}
+    rig = Rig(single("hiwin", type="continuous", counts_per_rev=2**23, sim=sim)).activate()
+    outcome = rig.finish(rig.move_to({"j": wrap + 0.5}))
+    rig.run(0.4)
+    assert (outcome.succeeded, rig.truth("j").powered) == (wraps, wraps)
+    assert rig.truth("j").position == pytest.approx(wrap + 0.5 * wraps, abs=1e-3 if wraps else 0.45)
