@@ -264,6 +264,13 @@ def test_a_closed_sequence_can_be_followed_by_its_opposite(steps):
     assert bench.truth.powered
 
 
+def test_one_lost_answer_does_not_end_the_set_up():
+    bench = Bench().connect()
+    bench.sim.lose_sdo_answer(1)
+    bench.do(bench.drive.configure())
+    assert bench.master.statistics()["sdo_timeouts"] == 1
+
+
 def test_controlwords_keep_their_spacing():
     bench = Bench(profile=without(objects.CONTROLWORD, traits=Traits(command_spacing=0.04)))
     bench.bring_up().enable()

@@ -1,12 +1,16 @@
 """One axis's objects: through the process image where they are mapped, by SDO otherwise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
 
 from servobus.cia402.port import Mapped, ObjectPort, Pdo, SdoAbort
 from servobus.core.parameters import Parameter, Value
 from servobus.core.tasks import Task
 from servobus.core.wiring import Slot
-from servobus.errors import DriveError
+from servobus.errors import BusError, DriveError
+
+T = TypeVar("T")
 
 AXIS_STRIDE = 0x800
 PROFILE_AREA = range(0x6000, 0x6800)
@@ -43,9 +47,20 @@ class Access:
         wanted = self.index(item.index), item.subindex
         return any((entry.index, entry.subindex) == wanted for entry in pdo.entries)
 
-    def read(self, item: Parameter) -> Task[Value]:
+    def _transfer(self, attempt: Callable[[], Task[T]], retry: bool) -> Task[T]:
+        """One lost frame should not end a sequence. A device that restarted is not asked again."""
+        boots = self.port.boots
+        try:
+            return (yield from attempt())
+        except BusError:
+            if not retry or self.port.trouble or self.port.boots != boots:
+                raise
+        return (yield from attempt())
+
+    def read(self, item: Parameter, retry: bool = True) -> Task[Value]:
         """By SDO."""
-        return item.unpack((yield from self.port.upload(self.index(item.index), item.subindex)))
+        upload = partial(self.port.upload, self.index(item.index), item.subindex)
+        return item.unpack((yield from self._transfer(upload, retry)))
 
     def number(self, item: Parameter) -> Task[int]:
         """By SDO."""
@@ -58,11 +73,14 @@ class Access:
         except SdoAbort:
             return None
 
-    def write(self, item: Parameter, value: Value, timeout: float = 1.0) -> Task[None]:
-        """By SDO."""
+    def write(
+        self, item: Parameter, value: Value, timeout: float = 1.0, retry: bool = True
+    ) -> Task[None]:
+        """By SDO. `retry` is for a write that does no harm if it happens twice, or late."""
         data = item.pack(value)
+        download = partial(self.port.download, self.index(item.index), item.subindex, data, timeout)
         try:
-            yield from self.port.download(self.index(item.index), item.subindex, data, timeout)
+            yield from self._transfer(download, retry)
         except SdoAbort as abort:
             wanted = f"{item.name or 'the value'} = {value!r}"
             raise SdoAbort(f"{wanted} was refused: {abort}", abort.code) from None
@@ -124,7 +142,7 @@ class Access:
         value = self.peek(item)
         return (yield from self.number(item)) if value is None else value
 
-    def put(self, item: Parameter, value: int) -> Task[None]:
+    def put(self, item: Parameter, value: int, retry: bool = True) -> Task[None]:
         """Into the outputs at once if it is mapped, else by SDO."""
         if not self.poke(item, value):
-            yield from self.write(item, value)
+            yield from self.write(item, value, retry=retry)

@@ -197,7 +197,7 @@ class Cia402Base(Drive):
         return {parameter.name: parameter for parameter in self.named}
 
     def read_parameter(self, parameter: Parameter) -> Task[Value]:
-        return self.access.read(parameter)
+        return self.access.read(parameter, retry=False)
 
     def write_parameter(self, parameter: Parameter, value: Value) -> Task[None]:
         index = self._first_axis(parameter.index)
@@ -210,9 +210,9 @@ class Cia402Base(Drive):
             )
         if not parameter.writable:
             raise Refused(f"{parameter} is read-only")
-        yield from self.access.write(parameter, value)
+        yield from self.access.write(parameter, value, retry=False)
 
     def store_parameters(self) -> Task[None]:
         if self.decode_state((yield from self.access.number(objects.STATUSWORD))) in POWERED:
             raise Refused("disable the joint before storing its parameters")
-        yield from self.access.write(objects.STORE_ALL, _SAVE, _STORE_TIMEOUT)
+        yield from self.access.write(objects.STORE_ALL, _SAVE, _STORE_TIMEOUT, retry=False)

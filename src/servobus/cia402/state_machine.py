@@ -91,7 +91,9 @@ class StateMachine:
         self.controlword = word
         self._commanded_at = self.clock.now
         try:
-            yield from self.access.put(objects.CONTROLWORD, word)
+            # A repeated enable command could reach a drive that has dropped out meanwhile.
+            enabling = word & Command.ENABLE_OPERATION == Command.ENABLE_OPERATION
+            yield from self.access.put(objects.CONTROLWORD, word, retry=not enabling)
         finally:
             self._commanded_at = self.clock.now  # an SDO may have waited for its turn
 
