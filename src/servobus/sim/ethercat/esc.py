@@ -187,6 +187,8 @@ class Esc:
             self._put(Register.RECEIVE_TIME, "I", local & 0xFFFFFFFF)
             self._put(Register.RECEIVE_TIME + 4, "I", local & 0xFFFFFFFF)
             self._put(Register.RECEIVE_TIME_UNIT, "Q", local & TIME_MASK)
+        if touched(Register.SPEED_COUNTER_START, 2):
+            slave.clock.difference = 0
         if touched(Register.TIME_OFFSET, 8):
             slave.clock.offset = self._get(Register.TIME_OFFSET, "q")
             slave.clock.realign(slave.now)
