@@ -77,6 +77,8 @@ class Session:
         self.sim.inject("yaw", Fault.FAULT, active=False)
         self.sim.inject("z", Fault.POWER_CYCLE)
         self.until(lambda: "slave 1 is lost" in self.axes["z"].fault)
+        self.sim.inject("yaw", Fault.POWER_CYCLE)  # with it goes the reference clock
+        self.until(lambda: not self.axes["yaw"].online)
         self.ask(m.ResetFault())
         self.ask(m.Enable())
         assert self.sim.truth("yaw").powered

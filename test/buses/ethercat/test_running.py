@@ -173,7 +173,9 @@ def test_a_watchdog_that_ran_out_is_reported_in_words():
     bench = running()
     bench.idle(0.3)
     bench.run(0.02)
-    assert "left OP: it is in SAFE-OP with AL status code 0x001B, sync manager" in bench.port.trouble
+    assert (
+        "left OP: it is in SAFE-OP with AL status code 0x001B, sync manager" in bench.port.trouble
+    )
     recover(bench, 0)
     assert (bench.port.trouble, bench.sim.slaves[0].state) == ("", OP)
 

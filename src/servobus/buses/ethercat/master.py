@@ -79,11 +79,6 @@ class EthercatMaster(Master):
     def open(self) -> Task[None]:
         self._link = self._make_link()
         self._slaves = yield from self._link.find_slaves()
-        if not self._slaves:
-            raise BusError(
-                f"no EtherCAT slave answers on {self.bus.interface}. Check the power of slave 0, "
-                "and that the cable goes to its IN port"
-            )
 
     def _make_link(self) -> Link:
         name = self.bus.interface
@@ -97,6 +92,7 @@ class EthercatMaster(Master):
         return SoemLink(name)
 
     def scan(self) -> Task[list[Identity]]:
+        self.slave_at(0)  # an empty chain is an error that says where to look
         identities = []
         for slave in self._slaves:
             axes = 0
@@ -228,6 +224,11 @@ class EthercatMaster(Master):
         return self._link
 
     def slave_at(self, position: int) -> Found:
+        if not self._slaves:
+            raise BusError(
+                f"no EtherCAT slave answers on {self.bus.interface}. Check the power of slave 0, "
+                "and that the cable goes to its IN port"
+            )
         if position >= len(self._slaves):
             names = ", ".join(f"{s.identity.address} {s.identity.name}" for s in self._slaves)
             raise BusError(

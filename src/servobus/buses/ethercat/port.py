@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _TRANSITION_TIMEOUT = 5.0
 _RETURN_TIMEOUT = 3.0
+_RETRY_PAUSE = 0.01
 
 
 class EthercatPort(ObjectPort):
@@ -118,12 +119,17 @@ class EthercatPort(ObjectPort):
         return bool(self._queue)
 
     def _transfer(self, request: SdoRequest) -> Task[bytes]:
-        link, turn = self._master.link, object()
+        link, clock, turn = self._master.link, self._master.clock, object()
         self._queue.append(turn)
         try:
             while self._queue[0] is not turn:
                 yield
-            answer = yield from link.sdo(self.position, request)
+            # A transfer that a lost frame broke off is made again, while there is time.
+            end = clock.now + request.timeout
+            while (answer := (yield from link.sdo(self.position, request))) is None:
+                yield from clock.wait(_RETRY_PAUSE)
+                if self.trouble or clock.now >= end:
+                    break
         finally:
             self._queue.remove(turn)
         for message in link.emergencies(self.position):

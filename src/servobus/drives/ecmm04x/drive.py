@@ -13,15 +13,14 @@ from servobus.cia402.modes import Operation
 from servobus.cia402.port import Pdo
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import FAULTED, POWERED, Traits
-from servobus.cia402.words import Command, ControlBit
 from servobus.core.drive import Capabilities, Diagnosis, Mode, Status
 from servobus.core.master import Identity, Port
 from servobus.core.parameters import Parameter
 from servobus.core.profile import Problem
 from servobus.core.tasks import Clock, Task, done
 from servobus.drives.ecmm04x import objects
-from servobus.drives.ecmm04x.obedience import Obedience
 from servobus.drives.ecmm04x.objects import Input, InputSetting, MotionSetting
+from servobus.drives.ecmm04x.pulse_watch import PulseWatch
 from servobus.drives.ecmm04x.speeds import HIGHEST_SPEED, LARGEST_REGISTER, SpeedRange
 from servobus.errors import DriveError, Refused
 from servobus.machine.model import Bus, Joint
@@ -30,19 +29,17 @@ from servobus.machine.units import counts_per_unit
 SPEED_HEADROOM = 1.25
 """Over the joint's limit: for a spline's overshoot, and the position loop's corrections."""
 
-_DRIVER_LAG = 0.004
+_DRIVER_LAG = 0.001
 """Assumed of the motor driver behind the unit. The joint's `delay` replaces the whole sum."""
 _SERVO_ON_TIME = 0.1  # no input says when the motor driver is ready
 _WATCH_INTERVAL = 0.01
-_FOLLOWING_WINDOW = 0.15  # seconds of travel at the velocity limit
-_ARRIVAL_WINDOW = 0.002  # likewise
-_WIDEST_WINDOW = 32767
-_FOLLOWING_TIME_MS = 10
-_NEVER_MS = 65535
+_ARRIVAL_WINDOW = 0.002  # seconds of travel at the velocity limit
+_SETTLING_TIME = 1.0
 _SAVE = 0x65766173
 _STORE_TIMEOUT = 15.0
 
 _ALARM = "the motor driver signals an alarm (ALM). Clear it there"
+_ECHO = "the unit reports its own pulses and not the encoder's count, so a stall would go unnoticed"
 
 
 class Ecmm04x(Cia402Drive):
@@ -60,9 +57,10 @@ class Ecmm04x(Cia402Drive):
         super().__init__(joint, bus, port, clock)
         self._pulses = abs(counts_per_unit(joint))
         """Per joint unit."""
-        self._range = SpeedRange.reaching(SPEED_HEADROOM * joint.limits.velocity * self._pulses)
-        self._window = max(100, round(_FOLLOWING_WINDOW * joint.limits.velocity * self._pulses))
-        self._slowed_by_sd = False
+        self._full_speed = joint.limits.velocity * self._pulses
+        self._range = SpeedRange.reaching(SPEED_HEADROOM * self._full_speed)
+        self._slowed_by_sd = self._expects_encoder = False
+        self._finding = self._warning = ""
         self._ignores_changes = False
         self._boots_at_start = self.port.boots
 
@@ -136,14 +134,11 @@ class Ecmm04x(Cia402Drive):
             on=InputSetting.EL_STOPS,
             off=InputSetting.DR_STARTS | InputSetting.HAND_WHEEL,
         )
-        fits = self._window < _WIDEST_WINDOW
         for item, value in (
             (standard.POSITION_OFFSET, 0),
             # The cycle keeps the joint's limits. The defaults, 0 and 0, might clamp each target.
             (standard.MIN_POSITION_LIMIT, -(2**31)),
             (standard.MAX_POSITION_LIMIT, 2**31 - 1),
-            (standard.FOLLOWING_ERROR_WINDOW, min(self._window, _WIDEST_WINDOW)),
-            (standard.FOLLOWING_ERROR_TIME, _FOLLOWING_TIME_MS if fits else _NEVER_MS),
             (standard.SHUTDOWN_OPTION, objects.RAMP_DOWN),
             (standard.DISABLE_OPERATION_OPTION, objects.RAMP_DOWN),
             (standard.FAULT_REACTION_OPTION, objects.RAMP_DOWN),
@@ -184,6 +179,8 @@ class Ecmm04x(Cia402Drive):
     def start(self) -> Task[None]:
         inputs = yield from self.access.number(objects.INPUT_SETTINGS)
         self._slowed_by_sd = bool(inputs & InputSetting.SD_SLOWS)
+        motion = yield from self.access.number(objects.MOTION_SETTINGS)
+        self._expects_encoder = bool(motion & MotionSetting.ENCODER)
         yield from super().start()
         self._boots_at_start = self.port.boots
         # 0x606C is the chip's setting, not a measurement, and may have no sign (§4-3-8).
@@ -263,8 +260,15 @@ class Ecmm04x(Cia402Drive):
         yield from self.write_ramps(acceleration)
         yield from self.explained(profile_position.hand_over(machine, target))
         yield from self.explained(machine.expect(lambda: not self._busy, math.inf, ""))
-        window = max(4.0, _ARRIVAL_WINDOW * self.joint.limits.velocity * self._pulses)
-        yield from self.explained(profile_position.arrive(machine, position, window))
+        # Target reached compares the two counters, so it may never come once they have parted.
+        window = max(4.0, _ARRIVAL_WINDOW * self._full_speed)
+        yield from self.explained(
+            machine.expect(
+                lambda: abs(wrapped(position - machine.position)) <= window,
+                _SETTLING_TIME,
+                "the axis stopped short of its target",
+            )
+        )
 
     # Status.
 
@@ -275,8 +279,10 @@ class Ecmm04x(Cia402Drive):
     def status(self) -> Status:
         """No error code stands for the driver's alarm, so it may not show as a fault (§6-1)."""
         status = super().status()
-        if self.access.get(standard.DIGITAL_INPUTS) & Input.ALM:
-            return replace(status, trouble=_ALARM)
+        alarm = self.access.get(standard.DIGITAL_INPUTS) & Input.ALM
+        if alarm or self._warning:
+            warning = status.warning or self._warning
+            return replace(status, trouble=_ALARM if alarm else "", warning=warning)
         return status
 
     def explain(self, code: int) -> str:
@@ -288,7 +294,7 @@ class Ecmm04x(Cia402Drive):
         code = (
             (yield from self.access.number(standard.ERROR_CODE)) if status.state in FAULTED else 0
         )
-        causes = [status.trouble]
+        causes, self._finding = [self._finding, status.trouble], ""
         if code:
             causes.append(self.diagnosis_of(code).text)
         if code == objects.PARAMETER_ERROR:
@@ -311,65 +317,20 @@ class Ecmm04x(Cia402Drive):
                 raise Refused("disable every joint of the unit before storing its parameters")
         yield from self.access.write(standard.STORE_ALL, _SAVE, _STORE_TIMEOUT)
 
-    # What the unit does not check itself.
-
     def watch(self) -> Task[None]:
-        """In pv the unit has no following error (§4-3-6), and may not obey at all."""
-        access, obedience = self.access, Obedience()
-        pulses, direction, slack = 0, 1, None
+        machine, watch = self.machine, None
         while True:
             yield from self.clock.wait(_WATCH_INTERVAL)
-            if self.operation is not Operation.PV or not self.machine.enabled:
-                slack = None
-                obedience.forget()
-                continue
-            if not self.port.fresh:
-                obedience.forget()
-                continue
-            before, pulses = pulses, access.get(standard.POSITION_DEMAND)
-            if pulses != before:
-                direction = 1 if wrapped(pulses - before) > 0 else -1
-            lead = wrapped(pulses - self.machine.position)
-            slack = lead if slack is None else slack
-            if abs(wrapped(lead - slack)) > self._window:
-                yield from self._halt()
-                raise DriveError(
-                    f"the encoder is {abs(wrapped(lead - slack))} counts off the pulses sent. "
-                    "Check for a jam, and that it counts one to one with them. Without an "
-                    "encoder, set 0x2002 to 0 in the joint's `parameters`"
-                )
-            command = self._commanded_speed()
-            speed = direction * abs(access.get(standard.VELOCITY_ACTUAL)) if self._busy else 0
-            if self._is_held_back(command):
-                obedience.forget()
-            elif obedience.is_ignored(self.clock.now, command, speed):
-                yield from self._halt()
-                raise self._disobedience(command, speed)
-
-    def _commanded_speed(self) -> int:
-        slot = self.access.slot(standard.TARGET_VELOCITY, output=True)
-        assert slot is not None
-        data = self.port.outputs[slot.offset : slot.offset + slot.size]
-        return int.from_bytes(data, "little", signed=True)
-
-    def _is_held_back(self, command: int) -> bool:
-        """Whether the chip has a reason to differ that shows elsewhere."""
-        reasons = Input.ALM | (Input.POSITIVE_EL if command > 0 else Input.NEGATIVE_EL)
-        if self._slowed_by_sd:
-            reasons |= Input.SD
-        halted = self.machine.controlword & ControlBit.HALT
-        return bool(halted or self.access.get(standard.DIGITAL_INPUTS) & reasons)
-
-    def _halt(self) -> Task[None]:
-        return self.machine.command(Command.ENABLE_OPERATION | ControlBit.HALT)
-
-    def _disobedience(self, command: int, speed: int) -> DriveError:
-        if not speed and (stop := objects.unasked_stops(self.access.get(objects.STOP_CAUSE))):
-            return DriveError(f"the unit stopped the axis for {stop}, and does not start it again")
-        self._ignores_changes = True
-        self.capabilities = self.describe(self.capabilities.guard)
-        return DriveError(
-            f"the unit ignores changes of its target velocity (0x60FF): it stays at {speed} pulses "
-            f"a second when told {command}. It cannot follow trajectories or velocity commands. "
-            "Reset the fault; point-to-point moves and homing still work"
-        )
+            if not machine.enabled:
+                watch = None
+            elif watch is None:
+                watch = PulseWatch(self.access, self._full_speed, self._slowed_by_sd)
+            elif not self.port.fresh:
+                watch.skip()
+            elif finding := watch.check(self.clock.now, machine.controlword):
+                self._finding = finding.text
+                self._ignores_changes |= finding.ignores_changes
+                self.capabilities = self.describe(self.capabilities.guard)
+                raise DriveError(finding.text)  # a halt follows, which needs no 0x60FF
+            elif watch.position_is_an_echo and self._expects_encoder:
+                self._warning = _ECHO
