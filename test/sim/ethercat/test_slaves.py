@@ -216,3 +216,19 @@ def test_random_frames_leave_slaves_that_can_be_brought_up():
         bench.call("config_init")
         bench.operate()
         assert bench.call("read_state") == [[8, 0], [8, 0]]
+
+
+@pytest.mark.parametrize(("position", "state"), [(0, (8, 0)), (1, (0x14, 0x32))])
+def test_a_restarted_clock_must_be_set_again_unless_it_is_the_reference(position, state):
+    bench = EthercatBench(joint(0), joint(1), op_timeout=0.3)
+    bench.call("config_dc")
+    bench.operate()
+    bench.sim.inject(f"j{position}", Fault.POWER_CYCLE)
+    bench.run()
+    bench.call("recover", position)
+    bench.call("reconfig", position)
+    bench.call("dc_sync", position, True, round(PERIOD * 1e9))
+    for wanted in (4, 8):
+        bench.call("write_state", position, wanted)
+    bench.run(0.4)
+    assert bench.state(position) == state

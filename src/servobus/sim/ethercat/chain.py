@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from servobus.sim.dictionary import Device
 from servobus.sim.ethercat.clock import Oscillator
-from servobus.sim.ethercat.codes import ETHERTYPE, Command
+from servobus.sim.ethercat.codes import ETHERTYPE, Command, Register
 from servobus.sim.ethercat.esc import READ, WRITE, Esc
 from servobus.sim.ethercat.slave import Slave
 
@@ -84,6 +84,8 @@ class Chain:
         for position, esc in enumerate(self._reached):
             addressed = slave == (-position & 0xFFFF if by_position else esc.station_address)
             if command in MULTIPLE_WRITE:
+                if addressed and offset == Register.SYSTEM_TIME:
+                    esc.slave.clock.difference = 0  # it is the reference clock
                 count += _access(esc, READ if addressed else WRITE, offset, data, merge=False)
             elif addressed or broadcast:
                 count += _access(esc, access, offset, data, merge=broadcast)
