@@ -67,7 +67,10 @@ def test_preemption_scaling_and_cancel_are_shared(rig):
         assert_still(rig, name, 0.05)
 
 
-@pytest.mark.parametrize(("culprit", "fault"), [("x", Fault.FAULT), ("yaw", Fault.STO), ("z", Fault.FAULT), ("pitch", Fault.STO)])  # fmt: skip
+@pytest.mark.parametrize(
+    ("culprit", "fault"),
+    [("x", Fault.FAULT), ("yaw", Fault.STO), ("z", Fault.FAULT), ("pitch", Fault.STO)],
+)
 def test_the_other_buses_brake_within_50_ms_of_a_fault_being_seen(rig, culprit, fault):
     goal = rig.move_to(dict.fromkeys(NAMES, 2.9), speed=0.5)
     rig.run(0.6)

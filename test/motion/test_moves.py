@@ -69,7 +69,7 @@ def test_clocks_with_the_same_orders_agree_however_they_are_read():
 def test_an_approach_never_overshoots(distance, period):
     state, acceleration, furthest = np.zeros((3, 1)), np.array([20.0]), 0.0
     for _ in range(round(1.6 / period)):
-        wanted = approach_velocity(distance - state[0], acceleration, 2 * period)
+        wanted = approach_velocity(distance - state[0], acceleration, period)
         state = ramp(state, wanted, acceleration, period)
         furthest = max(furthest, abs(state[0, 0]))
     assert furthest <= abs(distance) + 1e-9

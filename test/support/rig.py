@@ -31,6 +31,7 @@ class History(NamedTuple):
     powered: np.ndarray
     setpoint: np.ndarray
     setpoint_velocity: np.ndarray
+    mode: np.ndarray
 
 
 class Lane(Channel):
@@ -59,7 +60,7 @@ class Lane(Channel):
             self._events += [decode(encode(event)) for event in cycle.take_events()]
         for axis, setpoint in zip(cycle.axes, cycle.arrays.setpoint[:2].T.tolist(), strict=True):
             truth = self.sim.truth(axis.name)
-            row = (now, truth.position, truth.velocity, truth.powered, *setpoint)
+            row = (now, truth.position, truth.velocity, truth.powered, *setpoint, axis.mode)
             self.records[axis.name].append(row)
         self.due += self.period + (cycle.connection.master.phase_shift if cycle.connection else 0)
 

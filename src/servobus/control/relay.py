@@ -41,13 +41,18 @@ class _End:
         self._now = now
         self._offset = offset
         self._name = secrets.token_hex(8)
-        self._sent_at = -SILENCE
+        self._beaten_at = -SILENCE
         self._peer = ""
         self._heard_at: float | None = None
 
     def _send(self, *content: object) -> None:
-        self._sent_at = self._now()
         self._publish(encode((self._name, self._offset(), *content)))
+
+    def _beat_is_due(self, period: float) -> bool:
+        due = self._now() - self._beaten_at >= period
+        if due:
+            self._beaten_at = self._now()
+        return due
 
     def _open(self, data: bytes) -> tuple[bool, list[Any]]:
         """Whether the peer is a new one, and what it sent."""
@@ -91,6 +96,8 @@ class RelayServer(_End):
         new, content = self._open(data)
         if new and self._attended:
             self._stop_shared("another lifecycle manager has appeared")
+        if new or not self._attended:
+            self._bus.ask(m.Describe())  # it has missed reports
         self._attended = True
         if not content:
             return
@@ -109,9 +116,7 @@ class RelayServer(_End):
         if self._attended and self._silent:
             self._attended = False
             self._stop_shared("the lifecycle manager is gone")
-        if self._attended and self._now() - self._sent_at >= (
-            _SNAPSHOT_PERIOD if self._shared else _BEAT
-        ):
+        if self._attended and self._beat_is_due(_SNAPSHOT_PERIOD if self._shared else _BEAT):
             self._send(self._peer, self._bus.snapshot() if self._shared else None)
 
     def _forward(self, event: m.Event) -> None:
@@ -156,7 +161,7 @@ class RelayChannel(_End, Channel):
         self._send(number, request)
 
     def receive(self) -> Iterable[m.Event]:
-        if self._now() - self._sent_at >= _BEAT:
+        if self._beat_is_due(_BEAT):
             self._send()
         events, self._events = self._events, deque()
         return events

@@ -197,7 +197,10 @@ class Axis:
     def start(
         self, occupation: str, task: Task[None], why: ServobusError | None = None
     ) -> Job[None]:
-        """Begin a sequence in place of the one under way, which ends with `why`."""
+        """Begin a sequence in place of the one under way, which ends with `why`.
+
+        With an `occupation`, the joint takes no motion meanwhile.
+        """
         if self._sequence:
             self._sequence.cancel(why or Refused("another request took the joint over"))
         self.occupation, self._interruption, self._entering = occupation, "", Mode.NONE

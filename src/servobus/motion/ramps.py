@@ -12,10 +12,10 @@ def braking_speed(distance: Floats, acceleration: Floats, reaction: Floats | flo
     return speed
 
 
-def approach_velocity(distance: Floats, acceleration: Floats, reaction: float) -> Floats:
-    """Towards a point at this signed distance, so as to come to rest on it."""
-    # Braking a little softer than the limit leaves room for the error of discrete steps.
-    return np.copysign(braking_speed(np.abs(distance), 0.9 * acceleration, reaction), distance)
+def approach_velocity(distance: Floats, acceleration: Floats, period: float) -> Floats:
+    """Towards a point at this signed distance, so as to come to rest on it in steps of `period`."""
+    # Softer and earlier than in continuous time, or the discrete steps would overshoot.
+    return np.copysign(braking_speed(np.abs(distance), 0.9 * acceleration, 3 * period), distance)
 
 
 def ramp(state: Floats, wanted: Floats | float, acceleration: Floats, period: float) -> Floats:

@@ -132,17 +132,18 @@ def extremes(durations: Floats, coefficients: Floats) -> Extremes:
     basis = _GRID[:, None] ** _POWERS
     samples = np.tensordot(basis, position, 1)
 
-    def refined(index: Floats) -> Floats:
-        at = index / (len(_GRID) - 1)
-        for _ in range(3):
-            slope, bend = _horner(velocity, at), _horner(acceleration, at)
-            newton = np.divide(slope, bend, out=np.zeros_like(slope), where=np.abs(bend) > 1e-300)
-            at = np.clip(at - newton, 0.0, 1.0)
+    def peak(sign: float) -> Floats:
+        """Newton's method, from the best inner sample and only ever uphill."""
+        spacing = _GRID[1]
+        at = spacing * (1 + (sign * samples[1:-1]).argmax(axis=0))
+        for _ in range(4):
+            step = _horner(velocity, at) / np.maximum(np.abs(_horner(acceleration, at)), 1e-100)
+            at = np.clip(at + sign * np.clip(step, -spacing, spacing), 0.0, 1.0)
         return _horner(position, at)
 
     return Extremes(
-        lowest=np.minimum(samples.min(axis=0), refined(samples.argmin(axis=0))),
-        highest=np.maximum(samples.max(axis=0), refined(samples.argmax(axis=0))),
+        lowest=np.minimum(samples.min(axis=0), peak(-1.0)),
+        highest=np.maximum(samples.max(axis=0), peak(1.0)),
         speed=np.abs(np.tensordot(basis, velocity, 1)).max(axis=0) / length,
         acceleration=np.abs(np.tensordot(basis, acceleration, 1)).max(axis=0) / length**2,
     )

@@ -8,6 +8,7 @@ from servobus.core.drive import Mode
 from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.messages import Ending, Outcome
 from servobus.cycle.motions.base import Motion, Part
+from servobus.motion.limits import Floats
 from servobus.motion.ramps import approach_velocity
 
 
@@ -22,17 +23,21 @@ class Approaching(Motion):
         self._ours = np.array([axis.mode is Mode.POSITION for axis in part.axes])
         self._still_since: float | None = None
         self._moves = {
-            axis.name: axis.start("moving", axis.move_to(targets[axis.name], speed))
+            axis.name: axis.start("", axis.move_to(targets[axis.name], speed))
             for axis in part.axes
             if axis.mode is Mode.POINT_TO_POINT and axis.name in targets
         }
 
     def step(self, now: float, missed: float) -> None:
         part = self.part
-        distance = self._targets - part.arrays.setpoint[POSITION, part.columns]
-        distance *= self._ours & (np.abs(distance) > 0.1 * part.limits.count)
-        wanted = approach_velocity(distance, part.limits.acceleration, 2 * part.period)
+        wanted = approach_velocity(self._distance(), part.limits.acceleration, part.period)
         part.ramp(np.clip(wanted, -self._fastest, self._fastest))
+
+    def _distance(self) -> Floats:
+        """That our own set-points still have to go."""
+        distance = self._targets - self.part.arrays.setpoint[POSITION, self.part.columns]
+        left: Floats = distance * self._ours * (np.abs(distance) > 0.1 * self.part.limits.count)
+        return left
 
     def judge(self, now: float) -> Outcome | None:
         part = self.part
@@ -40,7 +45,7 @@ class Approaching(Motion):
             if move.error:
                 return Outcome(Ending.OFF_GOAL, f"{name}: {move.error}")
         waiting = not all(move.done for move in self._moves.values())
-        if waiting or part.arrays.setpoint[VELOCITY, part.columns].any():
+        if waiting or self._distance().any() or part.arrays.setpoint[VELOCITY, part.columns].any():
             return self.not_following(part.limits.path_tolerance)
         if self._still_since is None:
             self._still_since = now

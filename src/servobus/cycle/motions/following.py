@@ -102,7 +102,7 @@ class Following(Motion):
         spare = part.limits.acceleration / 2
         velocity = part.arrays.setpoint[VELOCITY, part.columns]
         fastest = np.maximum(part.limits.velocity, np.abs(velocity))
-        wanted = approach_velocity(-offset[POSITION], spare, 2 * part.period)
+        wanted = approach_velocity(-offset[POSITION], spare, part.period)
         wanted = np.minimum(np.maximum(wanted, -fastest - velocity), fastest - velocity)
         self._offset = ramp(offset, wanted, spare, part.period)
         left = np.abs(self._offset[POSITION]) + np.abs(self._offset[VELOCITY]) * part.period

@@ -3,7 +3,7 @@
 import numpy as np
 
 from servobus.core.drive import Mode
-from servobus.core.tasks import Task
+from servobus.core.tasks import Task, together
 from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY
 from servobus.cycle.messages import Outcome
 from servobus.cycle.motions.base import ARRIVED, SETTLING_TIME, Motion, Part
@@ -44,8 +44,7 @@ class Stopping(Motion):
             part.ramp(0.0)
             yield
         part.ramp(0.0)
-        while any(axis.mode is Mode.POINT_TO_POINT and axis.occupation for axis in part.axes):
-            yield
+        yield from together(axis.idle() for axis in part.axes if axis.mode is Mode.POINT_TO_POINT)
         if not (yield from clock.until(lambda: not self._moving().any(), SETTLING_TIME)):
             for axis, moving in zip(part.axes, self._moving(), strict=True):
                 if moving:
@@ -63,9 +62,7 @@ class Stopping(Motion):
         state = arrays.setpoint[:3, part.columns].copy()
         target = np.where(held_up, arrays.measured[POSITION, part.columns], state[POSITION])
         while (np.abs(target - state[POSITION]) > 0.1 * limits.count).any():
-            wanted = approach_velocity(
-                target - state[POSITION], limits.acceleration, 2 * part.period
-            )
+            wanted = approach_velocity(target - state[POSITION], limits.acceleration, part.period)
             wanted = np.clip(wanted, -limits.velocity, limits.velocity)
             state = ramp(state, wanted, limits.acceleration, part.period)
             # Position alone: the joint is to stay where it is, so nothing is fed forward.

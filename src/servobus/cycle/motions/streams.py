@@ -10,7 +10,7 @@ from servobus.cycle.messages import Ending, Outcome
 from servobus.cycle.motions.base import Motion, Part
 from servobus.motion.ramps import approach_velocity
 
-_SMOOTHING = 0.03  # s; rounds off the stairs of a position stream
+_STAIR = 0.01  # s; a position stream usually comes in steps this long, which are rounded off
 _FORGETTING = 1.0  # s; a velocity mode may drift, so only recent shortfall counts
 _LEAST_SHARE = 0.9  # of the travel asked for, for a run to succeed
 
@@ -46,7 +46,7 @@ class PositionStream(Streamed):
     def step(self, now: float, missed: float) -> None:
         part, limits = self.part, self.part.limits
         distance = self.values - part.arrays.setpoint[POSITION, part.columns]
-        wanted = approach_velocity(distance, limits.acceleration, _SMOOTHING + part.period)
+        wanted = approach_velocity(distance, limits.acceleration, max(_STAIR, part.period))
         # An expired stream still lands on a target that the joint is already braking for.
         speed = np.abs(part.arrays.setpoint[VELOCITY, part.columns])
         going = (now < self.expiry) | (np.abs(wanted) <= speed)
