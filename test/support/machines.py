@@ -21,11 +21,21 @@ _FAULHABER = {
     "gear_ratio": 50,
     "homing": {"method": 34, "search_velocity": 1.0, "creep_velocity": 0.2},
 }
+# A low gear, because the drive's stored limit of acceleration is 2228 rpm/s.
+_SMARTRIS = {
+    "drive": "smartris",
+    "bus": "can",
+    "counts_per_rev": 16384,
+    "gear_ratio": 5,
+    "rated_torque": 1.0,
+}
 
 # All are revolute with the same limits, so that one scenario fits every kind.
 KINDS = {
     "faulhaber-can": {**_FAULHABER, "bus": "can", "address": 2},
     "faulhaber-ecat": {**_FAULHABER, "bus": "ecat", "address": 0},
+    "smartris": {**_SMARTRIS, "address": 1},
+    "smartris-earlier": {**_SMARTRIS, "address": 3, "sim": {"readings": {"edition": "earlier"}}},
     "ecmm04x": {
         "drive": "ecmm04x",
         "bus": "ecat",
@@ -48,7 +58,10 @@ KINDS = {
 
 
 def joint(kind, **settings):
-    """A joint's settings; `limits` are merged with the usual ones."""
+    """A joint's settings; `limits` and the simulator's `readings` are merged with the usual ones."""
+    if readings := KINDS[kind].get("sim", {}).get("readings"):
+        sim = settings.get("sim", {})
+        settings["sim"] = sim | {"readings": readings | sim.get("readings", {})}
     limits = _LIMITS | KINDS[kind].get("limits", {}) | settings.pop("limits", {})
     if settings.get("type") == "continuous":
         del limits["position"]

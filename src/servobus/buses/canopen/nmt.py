@@ -1,6 +1,6 @@
-"""Network management. Commands go to one node, and none of them is a reset.
+"""Network management. Commands go to one node, and a reset only to clear a fault that needs one.
 
-A reset would disturb running axes, and some drives pull the bus down while they restart:
+A reset at start-up would disturb running axes, and some drives pull the bus down while they restart:
 https://github.com/ros-industrial/ros_canopen/pull/334
 """
 
@@ -19,6 +19,7 @@ SYNC = 0x080
 class Command(IntEnum):
     START = 0x01
     ENTER_PRE_OPERATIONAL = 0x80
+    RESET_NODE = 0x81
 
 
 class State(IntEnum):

@@ -49,7 +49,12 @@ def read_mapping(access: Access, index: int) -> Task[tuple[Mapped, ...]]:
 
 
 def install(
-    access: Access, pdo: Pdo, identifier: Callable[[], int], rpdo_type: int, period: float
+    access: Access,
+    pdo: Pdo,
+    identifier: Callable[[], int],
+    rpdo_type: int,
+    period: float,
+    poll: bool = False,
 ) -> Task[Installed]:
     """`identifier` gives the one that we want. A device that insists keeps its own."""
     if pdo.size > 8:
@@ -62,6 +67,9 @@ def install(
     polled = False
     if pdo.is_output:
         yield from access.offer(Parameter(cob_id.index, 2, "u8"), rpdo_type)
+    elif poll:
+        polled = True
+        yield from access.offer(Parameter(cob_id.index, 2, "u8"), _ON_REQUEST_TYPES[-1])
     else:
         pdo, polled = yield from _schedule(access, pdo, period)
     # Bit 30 is the device's to choose: https://github.com/canopen-python/canopen/pull/228

@@ -24,7 +24,7 @@ _SYNC_COB_ID = Parameter(0x1005, 0, "u32", "COB-ID SYNC")
 
 
 class CanopenPort(ObjectPort):
-    """A profile may set the three attributes below before it calls `use_pdos`."""
+    """A profile may set the four attributes below before it calls `use_pdos`."""
 
     rpdo_spacing = 0.0
     """The least seconds between two RPDOs to this node. One that would come sooner is dropped."""
@@ -32,6 +32,8 @@ class CanopenPort(ObjectPort):
     """When the node acts on an RPDO: at the next SYNC, or `pdo.ON_ARRIVAL`."""
     guard_by_heartbeat = True
     """False for a drive that stops only on life guarding, which needs its heartbeat off."""
+    polls_tpdos = False
+    """True for a drive that ignores SYNC: its TPDOs are asked for by remote frames."""
 
     def __init__(self, master: "CanopenMaster", node: int) -> None:
         self.node = node
@@ -110,6 +112,7 @@ class CanopenPort(ObjectPort):
             lambda: master.identifier_for(self.node, wanted),
             self.rpdo_type,
             master.bus.period,
+            self.polls_tpdos,
         )
 
     def offset(self, index: int, subindex: int, output: bool) -> int | None:
@@ -136,8 +139,6 @@ class CanopenPort(ObjectPort):
         if self.trouble:
             raise BusError(f"node {self.node}: {self.trouble}")
         paces = [item.pdo.every for item in self.installed.values() if not item.pdo.is_output]
-        if min(paces, default=1) > 1:
-            self.patience = min(paces) * master.bus.period
         self.output_round = self._cycles_for_all_rpdos() * master.bus.period
         self._command(nmt.Command.START)
         yield  # RPDOs go out before other frames, and must not overtake the start command
@@ -151,6 +152,23 @@ class CanopenPort(ObjectPort):
                 f"node {self.node} was started but does not send {', '.join(silent)}. "
                 "Check that no other master is on the bus"
             )
+        self.patience = min(paces) * master.bus.period if min(paces, default=1) > 1 else 0.0
+
+    def reset_node(self, set_up_again: Task[None]) -> Task[None]:
+        """Restart the node; `set_up_again` has to `resume` it. Its silence meanwhile is no loss."""
+        boots, patience = self.boots, self.patience
+        self._connected, self.patience = False, math.inf
+        self.leave_exchange()
+        try:
+            self._command(nmt.Command.RESET_NODE)
+            if not (yield from self._master.clock.until(lambda: self.boots != boots, BOOT_TIMEOUT)):
+                raise BusError(f"node {self.node} did not come back from a reset. Cycle its power")
+            yield from self.connect()
+            yield from set_up_again
+        except BaseException:  # also when the task is closed
+            self.patience = patience
+            self._fail("the drive's reset did not finish")
+            raise
 
     def _cycles_for_all_rpdos(self) -> int:
         paces = [item.pdo.every for item in self.installed.values() if item.pdo.is_output]

@@ -42,7 +42,6 @@ NAMED = (
     BRAKE_MANUAL,
     DYNAMIC_BRAKE,
     DYNAMIC_BRAKE_HOLD,
-    DYNAMIC_BRAKE_TIMEOUT,
     setting(0x3007, 4, "i16", "dynamic_brake_ramp"),
     EMERGENCY_ENABLED,
     EMERGENCY_INVERTED,
@@ -92,6 +91,7 @@ NAMED = (
 )
 
 NAMED_IF_LATER = (
+    DYNAMIC_BRAKE_TIMEOUT,
     setting(0x3005, 6, "i16", "velocity_filter"),
     setting(0x3050, 1, "i16", "analog_output_mode"),
     setting(0x4102, 1, "i16", "can_error_sensitivity"),

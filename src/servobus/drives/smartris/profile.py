@@ -119,7 +119,7 @@ class Smartris(Cia402Drive):
         return done(self._edition.operations)
 
     def set_up(self) -> Task[None]:
-        self._brakes = brakes = yield from stored.read_brakes(self.access)
+        self._brakes = brakes = yield from stored.read_brakes(self.access, self._edition is LATER)
         self._emergency_level = yield from stored.read_emergency_level(self.access)
         self.traits = self.machine.traits = replace(
             self.traits, enable_delay=brakes.opening, state_timeout=1.0 + brakes.closing

@@ -15,6 +15,7 @@ from servobus.machine.units import counts_per_unit, motor_per_unit
 from servobus.motion.limits import VELOCITY_MARGIN
 
 _TICK = 0.01  # the unit of the brakes' times (§5-2)
+_LONGEST_RAMP = 3.0  # the default of 3007h:5
 _SLOWEST_RPM = 0.25  # §6-3
 _PER_MILLE = 1000
 _COMMISSION = "with `servobus param`, store it, and cycle the drive's power"
@@ -83,7 +84,8 @@ def read_motor(access: Access, joint: Joint, takes_torque: bool) -> Task[Motor]:
     if (yield from access.number(standard.POLARITY)):
         refusals.append(
             "the drive's polarity is reversed, and its manual does not say what that does to the "
-            "position. Put `{index: 0x607E, type: u8, value: 0}` under `parameters`, and use `invert`"
+            "position. Put `{index: 0x607E, type: u8, value: 0}` under `parameters`, "
+            "and use `invert`"
         )
     if refusals:
         raise DriveError("; ".join(refusals))
@@ -105,14 +107,17 @@ def _rounded_down(value: float) -> float:
     return math.floor(value / unit) * unit
 
 
-def read_brakes(access: Access) -> Task[Brakes]:
+def read_brakes(access: Access, limits_ramp: bool) -> Task[Brakes]:
+    """`limits_ramp` is whether the drive has 3007h:5."""
+
     def seconds(*items: Parameter) -> Task[float]:
         total = 0.0
         for item in items:
             total += _TICK * (yield from access.number(item))
         return total
 
-    ramp = yield from seconds(objects.DYNAMIC_BRAKE_TIMEOUT, objects.DYNAMIC_BRAKE_HOLD)
+    ramp = yield from seconds(objects.DYNAMIC_BRAKE_HOLD)
+    ramp += (yield from seconds(objects.DYNAMIC_BRAKE_TIMEOUT)) if limits_ramp else _LONGEST_RAMP
     if not (yield from access.number(objects.BRAKE_ENABLED)):
         return Brakes(closing=ramp)
     if (yield from access.number(objects.BRAKE_MANUAL)):
