@@ -1,0 +1,134 @@
+"""What a bus publishes: joint states, axis states and its diagnostics."""
+
+import math
+from typing import Any
+
+from sensor_msgs.msg import JointState
+from servobus_ros.msg import AxisState, AxisStates
+
+from servobus.control.bus import BusProxy
+from servobus.cycle import messages as m
+from servobus.ros.face import doubles
+from servobus.ros.lifecycle import PatientLifecycleNode
+from servobus.ros.loop import Loop
+from servobus.ros.reporting import ERROR, OK, STALE, WARN, Diagnostics, status
+from servobus.ros.times import stamp
+from servobus.ros.topics import LATCHED, STATE
+
+_AXES_PERIOD = 0.1
+
+
+class BusStates:
+    def __init__(
+        self,
+        loop: Loop,
+        node: PatientLifecycleNode,
+        diagnostics: Diagnostics,
+        bus: BusProxy,
+        publish_period: float,
+    ) -> None:
+        self._node = node
+        self._diagnostics = diagnostics
+        self._bus = bus
+        self._joint_topics = [
+            node.create_publisher(JointState, topic, STATE)
+            for topic in ("joint_states", f"{bus.name}/joint_states")
+        ]
+        self._joint_state = JointState()
+        self._published_sample = -math.inf
+        self._axes_topic = node.create_publisher(AxisStates, f"{bus.name}/axes", LATCHED)
+        self._axes_due = True
+        bus.listeners.append(self._hear)
+        diagnostics.sources.append(self._statuses)
+        loop.every(publish_period, self._publish_joints)
+        loop.every(_AXES_PERIOD, self._repeat_axes)
+        loop.every(0.0, self._publish_axes)
+
+    def _hear(self, event: m.Event) -> None:
+        if isinstance(event, m.AxisReport | m.BusReport):
+            self._axes_due = True
+            self._diagnostics.changed()
+
+    def _publish_joints(self) -> None:
+        """Each sample goes out once at most. A drive that is served less often has its own."""
+        bus, message = self._bus, self._joint_state
+        topics = [topic for topic in self._joint_topics if topic.get_subscription_count()]
+        if not topics or (snapshot := bus.snapshot()) is None:
+            return
+        samples: dict[float, list[int]] = {}
+        for column, sampled_at in enumerate(snapshot.sampled_at.tolist()):
+            if sampled_at > self._published_sample and bus.axes[bus.joints[column]].online:
+                samples.setdefault(sampled_at, []).append(column)
+        for self._published_sample, columns in sorted(samples.items()):
+            message.header.stamp = stamp(self._published_sample)
+            message.name = [bus.joints[column] for column in columns]
+            rows = snapshot.measured.take(columns, axis=1)
+            message.position, message.velocity, message.effort = map(doubles, rows)
+            for topic in topics:
+                topic.publish(message)
+
+    def _repeat_axes(self) -> None:
+        self._axes_due |= bool(self._axes_topic.get_subscription_count())
+
+    def _publish_axes(self) -> None:
+        if self._axes_due:
+            self._axes_due = False
+            message = AxisStates(axes=[_axis_state(report) for report in self._bus.axes.values()])
+            message.header.stamp = stamp()
+            self._axes_topic.publish(message)
+
+    def _statuses(self) -> list[Any]:
+        bus, node = self._bus, self._node
+        level, message = OK, node.state
+        if trouble := bus.report.lost or bus.trouble:
+            level, message = ERROR, trouble
+        elif node.last_error:
+            level, message = WARN, f"{node.state}: {node.last_error}"
+        own = status(bus.name, level, message, {"state": node.state, **bus.statistics})
+        return [own, *map(_axis_status, bus.axes.values())]
+
+
+def _axis_state(report: m.AxisReport) -> Any:
+    shown = report.status
+    return AxisState(
+        name=report.joint,
+        state=int(shown.state),
+        mode=int(report.mode),
+        online=report.online,
+        halted=report.halted,
+        homed=report.homed,
+        guarded=bool(report.guard),
+        negative_limit=bool(shown.negative_limit),
+        positive_limit=bool(shown.positive_limit),
+        home_switch=bool(shown.home_switch),
+        brake_closed=bool(shown.brake_closed),
+        inputs=shown.inputs & 0xFFFFFFFF,
+        outputs=shown.outputs & 0xFFFFFFFF,
+        fault_code=report.fault_code & 0xFFFFFFFF,
+        fault=report.fault,
+        warning=shown.warning or shown.trouble,
+    )
+
+
+def _axis_status(report: m.AxisReport) -> Any:
+    shown = report.status
+    state = shown.state.name.lower()
+    on_switch = "on a limit switch" if shown.negative_limit or shown.positive_limit else ""
+    if report.fault:
+        level, message = ERROR, report.fault
+    elif not report.online:
+        level, message = STALE, report.refusal
+    elif warning := shown.trouble or shown.warning or on_switch:
+        level, message = WARN, warning
+    else:
+        level, message = OK, report.refusal or state
+    values = {
+        "state": state,
+        "mode": report.mode.name.lower(),
+        "homed": report.homed,
+        "halted": report.halted,
+        "guard": report.guard or "none",
+        "delay": report.delay,
+        "fault_code": f"0x{report.fault_code:04X}",
+    }
+    return status(report.joint, level, message, values)

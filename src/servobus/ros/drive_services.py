@@ -1,0 +1,99 @@
+"""The services and actions of a bus that go straight to its cycle."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from servobus_ros.action import Home, Probe
+from servobus_ros.srv import JointCommand, ReadParameter, SetOutputs, WriteParameter
+
+from servobus.control.bus import Answer, BusProxy
+from servobus.core.tasks import Task
+from servobus.cycle import messages as m
+from servobus.errors import BadInput
+from servobus.ros.actions import Action, Pursuit
+from servobus.ros.face import doubles
+from servobus.ros.loop import Loop
+from servobus.ros.reporting import Log
+from servobus.ros.services import serve
+from servobus.ros.times import seconds
+
+
+class DriveServices:
+    def __init__(self, loop: Loop, node: Any, log: Log, bus: BusProxy) -> None:
+        self._bus = bus
+        for kind, leaf, handler in (
+            (JointCommand, "stop", self._stop),
+            (JointCommand, "disable", self._disable),
+            (ReadParameter, "read_parameter", self._read),
+            (WriteParameter, "write_parameter", self._write),
+            (SetOutputs, "set_outputs", self._set_outputs),
+        ):
+            serve(loop, node, kind, f"{bus.name}/{leaf}", handler)
+        for kind, leaf, begin in ((Home, "home", self._home), (Probe, "probe", self._probe)):
+            Action(loop, node, kind, f"{bus.name}/{leaf}", begin, partial(log, logging.WARNING))
+
+    def _stop(self, request: Any, _: Any) -> Task[Any]:
+        return self._bus.ask(m.Stop(tuple(request.joints))).wait()
+
+    def _disable(self, request: Any, _: Any) -> Task[Any]:
+        return self._bus.ask(m.Disable(tuple(request.joints))).wait()
+
+    def _read(self, request: Any, response: Any) -> Task[None]:
+        parameter, value = yield from self._bus.ask(m.ReadParameter(*_address(request))).wait()
+        response.value, response.type = str(value), parameter.type
+
+    def _write(self, request: Any, _: Any) -> Task[Any]:
+        return self._bus.ask(m.WriteParameter(*_address(request), request.value)).wait()
+
+    def _set_outputs(self, request: Any, _: Any) -> Task[Any]:
+        return self._bus.ask(m.SetOutputs(request.joint, request.mask, request.values)).wait()
+
+    def _home(self, request: Any) -> Pursuit:
+        bus = self._bus
+        joints = [name for name in bus.joints if name in request.joints or not request.joints]
+
+        def feedback() -> Any:
+            if (snapshot := bus.snapshot()) is None:
+                return None
+            return Home.Feedback(
+                joints=joints,
+                positions=doubles(snapshot.measured[0, list(map(bus.joints.index, joints))]),
+                homed=[bus.axes[joint].homed for joint in joints],
+            )
+
+        return self._pursue(bus.ask(m.Home(tuple(request.joints))), Home.Result(), feedback)
+
+    def _probe(self, request: Any) -> Pursuit:
+        bus, goal, result = self._bus, Probe.Goal, Probe.Result()
+        timeout = seconds(request.timeout)
+        if request.source not in (goal.INPUT, goal.INDEX):
+            raise BadInput(f"a probe's source is {request.source}. Use INPUT or INDEX")
+        if request.edge not in (goal.RISING, goal.FALLING):
+            raise BadInput(f"a probe's edge is {request.edge}. Use RISING or FALLING")
+        if timeout < 0:
+            raise BadInput("a probe's timeout is negative. Use 0 to wait until canceled")
+
+        def feedback() -> Any:
+            report = bus.axes.get(request.joint)
+            return report and Probe.Feedback(armed=report.probe_armed)
+
+        def latched(answer: Answer) -> None:
+            result.position = float("nan") if answer.error else answer.value
+
+        index_pulse, falling = request.source == goal.INDEX, request.edge == goal.FALLING
+        answer = bus.ask(m.Probe(request.joint, index_pulse, falling, timeout))
+        answer.then(latched)
+        return self._pursue(answer, result, feedback)
+
+    def _pursue(self, answer: Answer, result: Any, feedback: Callable[[], Any]) -> Pursuit:
+        def verdict() -> tuple[bool, Any]:
+            result.success, result.message = answer.error is None, str(answer.error or "")
+            return result.success, result
+
+        return Pursuit(answer, lambda: self._bus.cancel(answer), feedback, verdict)
+
+
+def _address(request: Any) -> tuple[str, str, int, int, str]:
+    return request.joint, request.name, request.index, request.subindex, request.type

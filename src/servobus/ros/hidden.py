@@ -1,0 +1,105 @@
+"""The hidden names under a bus, by which the manager and the command line reach its node."""
+
+import logging
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+from servobus_ros.srv import Ask
+from std_msgs.msg import UInt8MultiArray
+
+from servobus.control.bus import BusProxy
+from servobus.control.relay import RelayChannel, RelayServer
+from servobus.core.tasks import Task
+from servobus.cycle import messages as m
+from servobus.cycle.codec import decode, encode
+from servobus.errors import BadInput, ServobusError, error_named
+from servobus.machine.model import Machine
+from servobus.ros.loop import Loop
+from servobus.ros.reporting import Log
+from servobus.ros.services import serve
+from servobus.ros.topics import LOSSLESS
+
+LAST_ERROR = "{bus}/_last_error"
+"""A `Trigger` whose message says why the latest transition failed; empty if it did not."""
+ASK = "{bus}/_ask"
+_REQUESTS = "{bus}/_requests"
+_EVENTS = "{bus}/_events"
+
+_ASKABLE = (m.ParameterRequest, m.ListParameters, m.StoreParameters, m.ReadHistory)
+
+
+def relay_to_manager(loop: Loop, node: Any, log: Log, machine: Machine, bus: BusProxy) -> None:
+    """The bus node's end. Its poll comes after the bus's."""
+    server = RelayServer(machine, bus, _sender(node, _EVENTS.format(bus=bus.name)))
+    _listen(node, log, _REQUESTS.format(bus=bus.name), server.deliver)
+    loop.polls.append(server.poll)
+
+
+def relayed_bus(loop: Loop, node: Any, log: Log, machine: Machine, name: str) -> BusProxy:
+    """The manager's end. It is polled at each tick, and at once when something arrives."""
+    channel = RelayChannel(name, _sender(node, _REQUESTS.format(bus=name)))
+    bus = BusProxy(machine, name, channel)
+
+    def deliver(data: bytes) -> None:
+        channel.deliver(data)
+        bus.poll()
+
+    _listen(node, log, _EVENTS.format(bus=name), deliver)
+    loop.polls.append(bus.poll)
+    return bus
+
+
+def _sender(node: Any, topic: str) -> Callable[[bytes], None]:
+    publisher = node.create_publisher(UInt8MultiArray, topic, LOSSLESS)
+    message = UInt8MultiArray()
+
+    def send(data: bytes) -> None:
+        message.data = array("B", data)
+        publisher.publish(message)
+
+    return send
+
+
+def _listen(node: Any, log: Log, topic: str, deliver: Callable[[bytes], None]) -> None:
+    def take(message: Any) -> None:
+        try:
+            deliver(message.data.tobytes())
+        except BadInput as error:
+            log(logging.WARNING, f"{topic}: {error}")
+
+    node.create_subscription(UInt8MultiArray, topic, take, LOSSLESS)
+
+
+def serve_questions(loop: Loop, node: Any, bus: BusProxy) -> None:
+    """`Describe` gives the bus's report, its axes' reports by joint, and its statistics."""
+
+    def answer(request: Any, response: Any) -> Task[None]:
+        try:
+            asked = decode(request.request.tobytes())
+            if isinstance(asked, m.Describe):
+                value = (bus.report, bus.axes, bus.statistics)
+            elif isinstance(asked, _ASKABLE):
+                value = yield from bus.ask(asked).wait()
+            else:
+                raise BadInput("that request has a service or an action of its own")
+        except ServobusError as error:
+            failure = m.Reply(0, None, type(error).__name__, str(error))
+            response.reply = array("B", encode(failure))
+            raise
+        response.reply = array("B", encode(m.Reply(0, value)))
+
+    serve(loop, node, Ask, ASK.format(bus=bus.name), answer)
+
+
+def question(request: m.Request) -> Any:
+    """A request for the service `ASK`."""
+    return Ask.Request(request=array("B", encode(request)))
+
+
+def value_of(response: Any) -> Any:
+    """What `ASK` answered. Raises the error that the node had."""
+    reply = decode(response.reply.tobytes())
+    if reply.error:
+        raise error_named(reply.error, reply.message)
+    return reply.value

@@ -1,0 +1,127 @@
+"""One thread and one timer for all the nodes of a process. Whatever must wait is a `Task`."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from rclpy.clock import Clock as RosClock
+from rclpy.clock import ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.task import Future
+
+from servobus.core.scheduler import Job, Scheduler, Then
+from servobus.core.tasks import Clock, Task, done
+from servobus.errors import BusError, ServobusError
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+T = TypeVar("T")
+
+TICK = 0.01
+_LAST_WORDS = 0.1  # s for the last answers to leave before the nodes do
+
+
+class Loop:
+    """Each tick polls, then does what is due, then takes a step of each task."""
+
+    def __init__(self, resources: ExitStack) -> None:
+        self.resources = resources
+        """Closed in reverse order when the loop is over, however it ends."""
+        self.clock = Clock(time.monotonic())
+        self.period = TICK
+        self.polls: list[Callable[[], None]] = []
+        self.on_end: Callable[[], Task[None]] = lambda: done(None)
+        """Runs before the process ends, while everything is still served."""
+        self.ending = False
+        self.ticks = 0
+        self._chores: list[_Chore] = []
+        self._scheduler = Scheduler()
+        self._nodes: list[Any] = []
+        self._status = 0
+        self._over = Future()
+
+    def add(self, node: T) -> T:
+        self._nodes.append(node)
+        self.resources.callback(self._nodes[-1].destroy_node)
+        return node
+
+    def keep_pace(self, period: float) -> None:
+        """Before spinning: make the tick a whole fraction of this period."""
+        self.period = period / math.ceil(period / TICK - 1e-9)
+
+    def every(self, period: float, chore: Callable[[], None]) -> None:
+        """A period of 0 is each tick."""
+        self._chores.append(_Chore(period, chore))
+
+    def start(self, task: Task[T], then: Then | None = None) -> Job[T]:
+        """The first step is taken at once. `then` gets the result and the error."""
+        self.clock.now = time.monotonic()
+        job = self._scheduler.start(task, then)
+        job.step()
+        return job
+
+    def call(self, client: Any, request: object, timeout: float) -> Task[Any]:
+        """A service's response. The time-out covers finding the service, too."""
+        end = self.clock.now + timeout
+        if not (yield from self.clock.until(client.service_is_ready, timeout)):
+            raise BusError(f"the service {client.srv_name} is not there")
+        future = client.call_async(request)
+        try:
+            if not (yield from self.clock.until(future.done, end - self.clock.now)):
+                raise BusError(f"the service {client.srv_name} did not answer in {timeout:g} s")
+            return future.result()
+        finally:
+            client.remove_pending_request(future)
+
+    def end(self, status: int = 0) -> None:
+        def ended(_: object, error: ServobusError | None) -> None:
+            if error:
+                self._nodes[0].get_logger().error(str(error))
+                self._status = self._status or 1
+            self.start(self.clock.wait(_LAST_WORDS), lambda *_: self._over.set_result(None))
+
+        if not self.ending:
+            self.ending, self._status = True, status
+            self.start(self.on_end(), ended)
+
+    def poll(self) -> None:
+        """Also for the middle of a long callback, since a poll is our sign of life."""
+        for poll in self.polls:
+            poll()
+
+    def spin(self, told_to_end: Callable[[], bool]) -> int:
+        def tick() -> None:
+            self.ticks += 1
+            self.clock.now = now = time.monotonic()
+            if told_to_end():
+                self.end()
+            self.poll()
+            for chore in self._chores:
+                if now >= chore.due - self.period / 2:
+                    chore.due = max(chore.due + chore.period, now + chore.period - self.period / 2)
+                    chore.do()
+            self._scheduler.step()
+
+        steady = RosClock(clock_type=ClockType.STEADY_TIME)
+        self._nodes[0].create_timer(self.period, tick, clock=steady)
+        executor = Executor()
+        try:
+            for node in self._nodes:
+                executor.add_node(node)
+            while not self._over.done():
+                executor.spin_until_future_complete(self._over)
+        finally:
+            executor.shutdown()
+        return self._status
+
+
+class _Chore:
+    def __init__(self, period: float, do: Callable[[], None]) -> None:
+        self.period = period
+        self.do = do
+        self.due = 0.0

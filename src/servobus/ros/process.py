@@ -1,0 +1,94 @@
+"""A node's process from start to end. ROS is imported late, once signals are taken care of."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from servobus.errors import BadInput, ServobusError
+
+if TYPE_CHECKING:
+    from servobus.ros.loop import Loop
+
+_SIM_TIME = "use_sim_time is refused: drives move in real time. For simulated drives, set `sim`"
+
+
+def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = None) -> int:
+    """Give `build` a loop to fill, and spin it until a signal or `Loop.end`. Returns the status."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with ExitStack() as resources:
+            _start_ros(resources, sys.argv if arguments is None else arguments)
+            from servobus.ros.loop import Loop
+
+            loop = Loop(resources)
+            build(loop)
+            gc.freeze()
+            return loop.spin(lambda: bool(signals))
+    except ServobusError as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, BadInput) else 1
+    except Exception as error:
+        if os.environ.get("SERVOBUS_DEBUG"):
+            raise
+        print(f"internal error: {error!r}. SERVOBUS_DEBUG=1 shows where", file=sys.stderr)
+        return 1
+
+
+def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
+    import rclpy
+
+    try:
+        # rclpy's own handlers would end the context while the joints are still braking.
+        rclpy.init(args=list(arguments), signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise BadInput(f"ROS cannot start with these arguments or settings: {error}") from None
+    resources.callback(rclpy.try_shutdown)
+
+
+def read_parameters(node_name: str, defaults: Mapping[str, str | bool]) -> dict[str, Any]:
+    """The parameters given on the command line, for use before the real node can be named."""
+    from rclpy.node import Node
+
+    node = Node(
+        node_name,
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
+    given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
+    node.destroy_node()
+    if given.get("use_sim_time"):
+        raise BadInput(_SIM_TIME)
+    values = {name: given.get(name, default) for name, default in defaults.items()}
+    for name, value in values.items():
+        if type(value) is not type(defaults[name]):
+            wanted = "true or false" if isinstance(defaults[name], bool) else "text"
+            raise BadInput(f"the parameter `{name}` is {value!r}, and must be {wanted}")
+    return values
+
+
+def named(name: str) -> dict[str, Any]:
+    """A node's arguments that keep its name, whatever `__node:=` says: others find it by that."""
+    return {"node_name": name, "cli_args": ["--ros-args", "-r", f"__node:={name}"]}
+
+
+def show_parameters(node: Any, values: Mapping[str, Any]) -> None:
+    """Declare them read-only, and keep `use_sim_time` off."""
+    from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+
+    def check(parameters: Sequence[Any]) -> Any:
+        if any(parameter.name == "use_sim_time" and parameter.value for parameter in parameters):
+            return SetParametersResult(successful=False, reason=_SIM_TIME)
+        return SetParametersResult(successful=True)
+
+    for name, value in values.items():
+        descriptor = ParameterDescriptor(read_only=True)
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+    node.add_on_set_parameters_callback(check)
