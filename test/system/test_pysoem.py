@@ -54,7 +54,7 @@ class Session:
         number = next(self._numbers)
         self.client.send(number, request)
         self.until(lambda: number in self._replies)
-        assert self._replies[number].message == ""
+        assert not self._replies[number].error, (self._replies[number].message, self.sim.violations)
         return self._replies[number].value
 
     def work(self):

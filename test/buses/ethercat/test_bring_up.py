@@ -123,6 +123,25 @@ def test_a_slave_that_never_reaches_op_is_given_the_time_that_its_profile_asks_f
         bench.do(bench.master.start())
 
 
+def test_the_reason_for_refusing_op_outlives_the_retries():
+    with pytest.raises(BusError, match=r"slave 0 .*OP.*0x002D, no sync error"):
+        chain(1, {"steady_before_op": 99}, bus={"rate": 100}).bring_up()
+
+
+def test_sync0_starts_although_the_host_stalls_while_starting_it():
+    bench, stalls = chain(), [0.15]
+    wire = bench.sim.wire()
+
+    def stalling(method, *args):
+        if method == "register_write" and args[1] == 0x0990 and stalls:
+            bench.idle(stalls.pop())
+        return wire(method, *args)
+
+    bench.attach(stalling)
+    assert states(bench.bring_up()) == [OP]
+    assert not stalls
+
+
 def test_a_refusal_gives_the_al_status_code_in_words():
     with pytest.raises(BusError, match=r"slave 0 refused SAFE-OP.*0x0036, invalid DC SYNC0 cycle"):
         chain(1, {"min_cycle": 0.01}).bring_up()

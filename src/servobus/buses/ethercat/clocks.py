@@ -71,7 +71,6 @@ class PhaseLock:
 def start_sync0(slave: Registers, lock: PhaseLock) -> Task[None]:
     """In PRE-OP, while frames flow. Ends once the pulses have begun."""
     clock = slave.clock
-    yield from stop_sync0(slave)
     yield from slave.persist(lambda: lock.due)
     end = clock.now + _SETTLING  # after that, the slave can judge for itself
     while clock.now < end:
@@ -83,16 +82,19 @@ def start_sync0(slave: Registers, lock: PhaseLock) -> Task[None]:
     yield from slave.set(Register.SYNC0_CYCLE_TIME, 4, lock.cycle)
 
     def activate() -> bool | None:
-        """All in one step: a start time that has passed would never be reached."""
-        now = slave.peek(Register.SYSTEM_TIME, 8)
-        if not now:
-            return None
-        start = lock.pulse_after(int.from_bytes(now, "little") + round(_LEAD * 1e9))
+        """A start time that has passed is never reached, so look at the clock again afterwards."""
         write, at = slave.link.write, slave.position
-        return (
-            write(at, Register.SYNC_START_TIME, start.to_bytes(8, "little"))
+        before = _time_of(slave)
+        if before is None:
+            return None
+        start = lock.pulse_after(before + round(_LEAD * 1e9))
+        written = (
+            write(at, Register.SYNC_ACTIVATION, b"\0")
+            and write(at, Register.SYNC_START_TIME, start.to_bytes(8, "little"))
             and write(at, Register.SYNC_ACTIVATION, bytes([_CYCLIC_SYNC0]))
-        ) or None
+        )
+        after = _time_of(slave)
+        return (written and after is not None and _signed(start - after) > 0) or None
 
     yield from slave.persist(activate)
     yield from clock.wait(_LEAD + lock.cycle * 1e-9)
@@ -107,10 +109,9 @@ def set_clock_by(slave: Registers, peer: Registers) -> Task[None]:
 
     def lag() -> int | None:
         """The peer is read before and after, so that the round trips cancel."""
-        readings = [each.peek(Register.SYSTEM_TIME, 8) for each in (peer, slave, peer)]
-        if not all(readings):
+        before, own, after = _time_of(peer), _time_of(slave), _time_of(peer)
+        if before is None or own is None or after is None:
             return None
-        before, own, after = (int.from_bytes(each or b"", "little") for each in readings)
         return before + _signed(after - before) // 2 - own
 
     offset = yield from slave.get(Register.SYSTEM_TIME_OFFSET, 8)
@@ -122,3 +123,8 @@ def set_clock_by(slave: Registers, peer: Registers) -> Task[None]:
 def reset_filters(slave: Registers) -> Task[None]:
     """Have a clock forget the differences that it has been trying to steer out."""
     return slave.set(Register.SPEED_COUNTER_START, 2, _FILTER_RESET)
+
+
+def _time_of(slave: Registers) -> int | None:
+    data = slave.peek(Register.SYSTEM_TIME, 8)
+    return int.from_bytes(data, "little") if data else None

@@ -109,7 +109,7 @@ def read_status(slave: Registers) -> Task[AlStatus]:
 def reach(slave: Registers, state: AlState, timeout: float) -> Task[None]:
     """Take a slave one state up, or any number down, acknowledging an earlier error."""
     clock = slave.clock
-    end, pause = clock.now + timeout, 0.0
+    end, pause, refused = clock.now + timeout, 0.0, ""
     status = yield from read_status(slave)
     while not status.is_in(state):
         if status.error:
@@ -127,8 +127,8 @@ def reach(slave: Registers, state: AlState, timeout: float) -> Task[None]:
         if status.error and not may_come:
             raise BusError(f"EtherCAT slave {slave.position} refused {state}: it is in {status}")
         if not status.error and status.state != state:
+            why = f"it was in {refused}" if refused else f"it is in {status}. Switch it off and on"
             raise BusError(
-                f"EtherCAT slave {slave.position} did not reach {state} within {timeout:g} s: "
-                f"it is in {status}. Switch it off and on"
+                f"EtherCAT slave {slave.position} did not reach {state} within {timeout:g} s: {why}"
             )
-        pause = min(2 * pause + _RETRY, end - clock.now)
+        pause, refused = min(2 * pause + _RETRY, end - clock.now), str(status)
