@@ -1,6 +1,11 @@
 """Small machines for tests: a joint of each kind of drive, on its bus."""
 
+from pathlib import Path
+
 from servobus.machine.load import parse_machine
+
+EDS = Path(__file__).parent / "descriptions/example.eds"
+ESI = EDS.with_suffix(".xml")
 
 BUSES = {
     "can": {
@@ -29,6 +34,7 @@ _SMARTRIS = {
     "gear_ratio": 5,
     "rated_torque": 1.0,
 }
+_GENERIC = {**_FAULHABER, "drive": "generic", "rated_torque": 0.1}
 
 # All are revolute with the same limits, so that one scenario fits every kind.
 KINDS = {
@@ -45,6 +51,14 @@ KINDS = {
         "gear_ratio": 10,
         "accept_unguarded": True,
         "homing": {"method": 35},
+    },
+    "generic-can": {**_GENERIC, "bus": "can", "address": 4, "description": str(EDS)},
+    "generic-ecat": {
+        **_GENERIC,
+        "bus": "ecat",
+        "address": 0,
+        "description": str(ESI),
+        "velocity_unit": "counts/s",
     },
     "hiwin": {
         "drive": "hiwin-e",

@@ -55,7 +55,7 @@ class Cia402Drive(Cia402Base):
         """The last act of `start`. A profile replaces the figures that it knows better."""
         interval, latency = self.machine.interval, self.port.latency
         delay, gain = latency + interval, 0.0
-        if self.operations.get(Mode.POSITION, Operation.CSP) is not Operation.CSP:
+        if self.operations.get(Mode.POSITION) in (Operation.CSV, Operation.PV):
             delay = latency + interval / 2 + _VELOCITY_LOOP_LAG
             gain = min(20.0, 0.3 / (delay + interval))
         return Capabilities(
@@ -228,8 +228,10 @@ class Cia402Drive(Cia402Base):
         """The drive is in the mode: lift a halt, and thin out the traffic."""
         self.machine.require_enabled()
         self.set_points.stream_for(operation, commands=True)
-        if self.machine.controlword != Command.ENABLE_OPERATION and operation is not Operation.PP:
-            yield from self.machine.operate()
+        bits = ControlBit.ENABLE_INTERPOLATION if operation is Operation.IP else 0
+        running = self.machine.controlword == Command.ENABLE_OPERATION | bits
+        if not running and operation is not Operation.PP:
+            yield from self.machine.operate(bits)
             yield from self.machine.settle()
         if operation is Operation.PV and self._ramps_changed:
             yield from self._write_pv_ramps()

@@ -24,6 +24,7 @@ class Operation(IntEnum):
 SET_POINT = {
     Operation.PP: objects.TARGET_POSITION,
     Operation.CSP: objects.TARGET_POSITION,
+    Operation.IP: objects.INTERPOLATION_DATA,
     Operation.PV: objects.TARGET_VELOCITY,
     Operation.CSV: objects.TARGET_VELOCITY,
     Operation.PT: objects.TARGET_TORQUE,
@@ -34,7 +35,7 @@ SELF_PLANNED = frozenset({Operation.PP, Operation.HM})
 """The drive makes its own set-points, so nothing has to be mapped for these."""
 
 _PREFERENCE = {
-    Mode.POSITION: (Operation.CSP, Operation.CSV, Operation.PV),
+    Mode.POSITION: (Operation.CSP, Operation.CSV, Operation.PV, Operation.IP),
     Mode.VELOCITY: (Operation.CSV, Operation.PV),
     Mode.EFFORT: (Operation.CST, Operation.PT),
     Mode.HOMING: (Operation.HM,),

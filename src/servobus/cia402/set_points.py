@@ -39,6 +39,7 @@ class SetPoints:
         item = SET_POINT[operation]
         scale = {
             objects.TARGET_POSITION: self._scales.position,
+            objects.INTERPOLATION_DATA: self._scales.position,
             objects.TARGET_VELOCITY: self._scales.velocity,
             objects.TARGET_TORQUE: self._scales.effort,
         }[item]
@@ -60,13 +61,17 @@ class SetPoints:
         effort = None
         if operation in (Operation.CST, Operation.PT):
             effort = access.slot(objects.TARGET_TORQUE, True, scales.effort)
-        position = access.slot(objects.TARGET_POSITION, True, scales.position)
+        target = objects.TARGET_POSITION
+        if operation is Operation.IP:
+            target = objects.INTERPOLATION_DATA
+        position = access.slot(target, True, scales.position)
         return Targets(position, velocity, effort)
 
     def clear_unmapped(self, supported: Collection[Operation]) -> Task[None]:
         """Zero what an earlier master may have left where no PDO of ours overwrites it."""
         items = {SET_POINT[operation] for operation in supported if operation in SET_POINT}
-        items.discard(objects.TARGET_POSITION)  # idle until a handshake, unless it is mapped
+        # Positions are idle until a handshake, unless they are mapped.
+        items -= {objects.TARGET_POSITION, objects.INTERPOLATION_DATA}
         if CYCLIC.intersection(supported):
             items.update(_OFFSETS)
         for item in sorted(items, key=lambda item: item.index):

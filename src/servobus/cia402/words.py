@@ -18,6 +18,7 @@ class Command(IntEnum):
 class ControlBit(IntEnum):
     NEW_SET_POINT = 1 << 4
     START_HOMING = 1 << 4
+    ENABLE_INTERPOLATION = 1 << 4
     CHANGE_IMMEDIATELY = 1 << 5
     HALT = 1 << 8
 

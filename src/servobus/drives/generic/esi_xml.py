@@ -1,0 +1,80 @@
+"""The XML of an ESI file, and its ways of writing values (ETG.2000)."""
+
+import re
+from pathlib import Path
+from typing import NoReturn
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from servobus.errors import BadInput
+
+_DEEPEST = 100
+# The text is decoded by now, so the encoding that it declares no longer holds.
+_DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
+_ENGLISH = "1033"
+
+
+def parse(text: str, path: Path) -> Element:
+    """Tags and attribute names come in lower case, and without namespace prefixes."""
+    parser, tree = expat.ParserCreate(), TreeBuilder()
+    open_tags: list[str] = []
+
+    def refuse(message: str) -> NoReturn:
+        raise BadInput(f"{path}:{parser.CurrentLineNumber}: {message}")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if len(open_tags) == _DEEPEST:
+            refuse(f"the nesting is past the limit of {_DEEPEST} levels. This is no ESI.")
+        open_tags.append(tag.rpartition(":")[2].lower())
+        tree.start(open_tags[-1], {key.lower(): value for key, value in attributes.items()})
+
+    parser.buffer_text = True
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: tree.end(open_tags.pop())
+    parser.CharacterDataHandler = tree.data
+    parser.EntityDeclHandler = lambda *_: refuse(
+        "it declares an XML entity, and entities are not expanded. Write the value out."
+    )
+    try:
+        parser.Parse(_DECLARATION.sub(r"\1", text), False)
+    except expat.ExpatError as error:
+        raise BadInput(
+            f"{path}:{error.lineno}: this is not valid XML: {expat.ErrorString(error.code)}. "
+            "Mend that line, or get the file from the vendor again."
+        ) from None
+    try:
+        parser.Parse("", True)
+    except expat.ExpatError:
+        refuse("the file is cut short: its XML is never closed. Get it from the vendor again.")
+    return tree.close()
+
+
+def number(text: str | None) -> int | None:
+    """Decimal, or hexadecimal after `#x` or `0x`."""
+    digits = (text or "").strip().lower().replace("#x", "0x")
+    try:
+        return int(digits, 16 if "0x" in digits else 10) if len(digits) < 40 else None
+    except ValueError:
+        return None
+
+
+def data(text: str | None) -> bytes | None:
+    """Bytes in the order of the wire, two digits each."""
+    try:
+        return bytes.fromhex(text or "")
+    except ValueError:
+        return None
+
+
+def is_set(element: Element | None, attribute: str) -> bool:
+    return element is not None and element.get(attribute, "").strip().lower() in ("1", "true")
+
+
+def text_of(element: Element, tag: str) -> str:
+    return (element.findtext(tag) or "").strip()
+
+
+def name_of(element: Element) -> str:
+    """The English one, where there are several."""
+    names = sorted(element.findall("name"), key=lambda name: name.get("lcid", _ENGLISH) != _ENGLISH)
+    return (names[0].text or "").strip() if names else ""
