@@ -185,7 +185,7 @@ class _Listening:
         self._node = client.node
         self._messages = deque()
         self._subscription = self._node.create_subscription(
-            kind, topic, self._messages.append, quality
+            kind, topic, lambda message: self._messages.append(message), quality
         )
 
     def __enter__(self):

@@ -1,9 +1,10 @@
 """One thread and one timer for all the nodes of a process. Whatever must wait is a `Task`."""
 
+import io
 import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from typing import Any, TypeVar
 
 from rclpy.clock import Clock as RosClock
@@ -113,8 +114,12 @@ class Loop:
         try:
             for node in self._nodes:
                 executor.add_node(node)
+            # It prints a warning when it finds eight timers, and each action server has one.
+            with redirect_stdout(io.StringIO()):
+                executor.spin_until_future_complete(executor.create_task(lambda: None), 1.0)
             while not self._over.done():
-                executor.spin_until_future_complete(self._over)
+                # Without a time-out the wheels' build overflows a deadline, and never sleeps.
+                executor.spin_until_future_complete(self._over, 60.0)
         finally:
             executor.shutdown()
         return self._status

@@ -35,7 +35,7 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
         print(error, file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
     except Exception as error:
-        if os.environ.get("SERVOBUS_DEBUG"):
+        if os.environ.get("SERVOBUS_DEBUG") == "1":
             raise
         print(f"internal error: {error!r}. SERVOBUS_DEBUG=1 shows where", file=sys.stderr)
         return 1
