@@ -39,7 +39,7 @@ class CycleClient(Channel):
             self._shared = SharedState(memory, len(self._machine.joints_on(self._bus.name)))
             self._shared.client_is_alive(time.monotonic())
             self.process = subprocess.Popen(
-                [*self._prefix, python, "-m", "servobus.cycle.process", *map(str, files)],
+                [*self._prefix, python, "-P", "-m", "servobus.cycle.process", *map(str, files)],
                 pass_fds=files,
                 stdin=subprocess.DEVNULL,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},

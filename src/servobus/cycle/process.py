@@ -9,7 +9,7 @@ import select
 import signal
 import socket
 import sys
-import time
+from time import monotonic, sleep
 from types import FrameType
 
 from servobus.buses.registry import master_class
@@ -45,9 +45,8 @@ class CycleProcess:
         self._told_to_end = True
 
     def run(self) -> None:
-        cycle, shared, timing = self.cycle, self._shared, self.timing
-        context, period = cycle.context, cycle.context.bus.period
-        monotonic, sleep = time.monotonic, time.sleep
+        cycle, context = self.cycle, self.cycle.context
+        period = context.bus.period
         due = context.clock.now = monotonic()
         while not self._ending or self._desk.busy:
             due += period
@@ -62,20 +61,24 @@ class CycleProcess:
             lateness = woke - due
             if lateness >= period:
                 skipped = int(lateness / period)
-                timing.missed += skipped
+                self.timing.missed += skipped
                 due += skipped * period
+            self.serve(due, lateness)
 
-            if shared.messages != self._rung:
-                self._take_requests()
-            cycle.step(due)
-            shared.write(cycle.arrays.block, woke)
-            timing.add(lateness, monotonic() - woke)
+    def serve(self, due: float, lateness: float) -> None:
+        """All that happens between two sleeps."""
+        cycle, shared, woke = self.cycle, self._shared, monotonic()
+        if shared.messages != self._rung:
+            self._take_requests()
+        cycle.step(due)
+        shared.write(cycle.arrays.block, woke)
+        self.timing.add(lateness, monotonic() - woke)
 
-            if woke >= self._next_chores:
-                self._do_chores(woke)
-            if context.events or context.changed:
-                for event in cycle.take_events():
-                    self._pipe.send(event)
+        if woke >= self._next_chores:
+            self._do_chores(woke)
+        if cycle.context.events or cycle.context.changed:
+            for event in cycle.take_events():
+                self._pipe.send(event)
 
     def _take_requests(self) -> None:
         self._rung = self._shared.messages

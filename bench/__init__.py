@@ -1,0 +1,1 @@
+"""Benchmarks: `./run bench`. docs/performance.md gives their method and figures."""

@@ -1,0 +1,83 @@
+"""A bus as users run it: a real cycle process, against a simulator in a process of its own."""
+
+import ctypes
+import json
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from bench.workload import swing
+from servobus.control.robot import Robot
+from servobus.control.simulation import Simulation
+from servobus.core.scheduler import Job
+from servobus.cycle import messages as m
+from servobus.cycle.checks import load_checked
+from servobus.cycle.client import CycleClient
+
+
+def cpu_seconds(pid):
+    """Of all threads of a process, to the nanosecond."""
+    clock = ctypes.c_int()
+    ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock))
+    return time.clock_gettime(clock.value)
+
+
+class LiveBus:
+    def __init__(self, machine, simulation, client):
+        self.settings = machine.buses["bus"]
+        self.prefix = simulation.prefix
+        self.pid = client.process.pid
+        self.robot = Robot(machine, {"bus": client}, time.monotonic)
+        self.bus = self.robot.buses["bus"]
+        self.arm = self.robot.trajectories["arm"]
+
+    def until(self, condition):
+        while not condition():
+            time.sleep(0.01)
+            self.robot.poll()
+
+    def wait(self, task):
+        job = Job(task)
+        self.until(lambda: job.step() or job.done)
+        return job.result()
+
+    @contextmanager
+    def active(self):
+        self.wait(self.robot.configure())
+        self.wait(self.robot.activate())
+        yield
+        self.wait(self.robot.ask_all(m.Cleanup()))
+
+    def next_statistics(self):
+        """The cycle's counters as they next come, with its CPU time at that moment."""
+        last = self.bus.statistics
+        self.until(lambda: self.bus.statistics is not last)
+        return self.bus.statistics | {"cpu": cpu_seconds(self.pid)}
+
+    def measure(self, seconds):
+        """Statistics for each of some whole seconds in the middle of a trajectory."""
+        self.next_statistics()
+        start = [report.hold for report in self.arm.reports()]
+        goal = self.arm.follow(swing(self.arm.joints, start, seconds + 1.2))
+        reports = [self.next_statistics() for _ in range(seconds + 1)]
+        self.until(lambda: goal.done)
+        if not goal.outcome.succeeded:
+            raise RuntimeError(f"the measured trajectory failed: {goal.outcome.message}")
+        return [
+            after | {key: after[key] - before[key] for key in ("cpu", "cycles", "missed_cycles")}
+            for before, after in zip(reports, reports[1:], strict=False)
+        ]
+
+
+@contextmanager
+def live_bus(data):
+    with ExitStack() as stack:
+        file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "machine.yaml")
+        file.write_text(json.dumps(data))
+        simulation = Simulation(file, "bus")
+        stack.callback(simulation.close)
+        machine = simulation.apply(load_checked(file))
+        client = CycleClient(machine, "bus", simulation.prefix)
+        stack.callback(client.close)
+        yield LiveBus(machine, simulation, client)
