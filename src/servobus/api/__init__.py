@@ -1,0 +1,1 @@
+"""A machine moved from Python, without ROS. Only what `servobus` itself exports is public."""

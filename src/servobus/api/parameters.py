@@ -1,0 +1,24 @@
+"""How users name a drive's parameter: by its name, or as `INDEX` or `INDEX:SUBINDEX`."""
+
+import re
+
+from servobus.errors import BadInput
+from servobus.machine.mistakes import shortened
+
+_NUMBER = r"(0x[0-9a-f]{1,8}|[0-9]{1,10})"
+_PLACE = re.compile(rf"{_NUMBER}(?::{_NUMBER})?", re.IGNORECASE)
+
+
+def locate(parameter: str | int) -> tuple[str, int, int]:
+    """The name, index and sub-index of a request. Either the name is empty or the numbers are 0."""
+    text = str(parameter).strip()
+    if text[:1].isalpha():
+        return text, 0, 0
+    if match := _PLACE.fullmatch(text):
+        index, subindex = (int(n, 16 if "x" in n.lower() else 10) for n in match.groups("0"))
+        if index <= 0xFFFF and subindex <= 0xFF:
+            return "", index, subindex
+    raise BadInput(
+        f"`{shortened(text)}` is no parameter. Give its name, or its number as in 0x6065 or "
+        "0x2310:0x01"
+    )
