@@ -1,0 +1,210 @@
+"""The node `controller_manager`: ros2_control's services, and the controllers that span buses."""
+
+import logging
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from controller_manager_msgs import srv
+from controller_manager_msgs.msg import ControllerState, HardwareComponentState, HardwareInterface
+from lifecycle_msgs.msg import State
+from rclpy.node import Node
+
+from servobus.control.bus import BusProxy
+from servobus.control.switching import active_controllers, switch
+from servobus.control.trajectory import TrajectoryController
+from servobus.core.drive import Mode
+from servobus.core.scheduler import Job
+from servobus.core.tasks import Task
+from servobus.errors import Refused, ServobusError
+from servobus.machine.model import Machine
+from servobus.ros.loop import Loop
+from servobus.ros.manager.peer import Peer
+from servobus.ros.manager.strictness import choose
+from servobus.ros.process import named, show_parameters
+from servobus.ros.reporting import Diagnostics
+from servobus.ros.services import serve
+from servobus.ros.times import seconds
+from servobus.ros.trajectory_face import TrajectoryFace
+
+# MoveIt and rqt pick controllers by these exact names.
+_TYPES = {
+    "trajectory": "joint_trajectory_controller/JointTrajectoryController",
+    "velocity": "velocity_controllers/JointGroupVelocityController",
+    "effort": "effort_controllers/JointGroupEffortController",
+}
+_COMMANDED = {"trajectory": "position", "velocity": "velocity", "effort": "effort"}
+_MODES = {"position": Mode.POSITION, "velocity": Mode.VELOCITY, "effort": Mode.EFFORT}
+
+_FIXED = "the machine file says which controllers there are"
+_MEANINGLESS = {
+    "load_controller": ("LoadController", _FIXED),
+    "unload_controller": ("UnloadController", _FIXED),
+    "reload_controller_libraries": ("ReloadControllerLibraries", _FIXED),
+    "configure_controller": ("ConfigureController", "use lifecycle_manager/configure"),
+    "cleanup_controller": ("CleanupController", "use lifecycle_manager/cleanup"),
+    "set_hardware_component_state": ("SetHardwareComponentState", "use the bus node's lifecycle"),
+}
+
+_SWITCH_TIMEOUT = 2.7  # MoveIt gives up after 3 s
+_LONGEST_SWITCH = 60.0
+
+
+class ControllerManager:
+    def __init__(
+        self,
+        loop: Loop,
+        diagnostics: Diagnostics,
+        machine: Machine,
+        buses: Mapping[str, BusProxy],
+        peers: Mapping[str, Peer],
+    ) -> None:
+        self._loop = loop
+        self._log = diagnostics.log
+        self._machine = machine
+        self._buses = buses
+        self._peers = peers
+        self._switching: Job[None] | None = None
+        node = loop.add(Node(**named(machine.controller_manager)))
+        show_parameters(node, {})
+        for name in machine.controllers:
+            if len(machine.buses_of(name)) > 1:
+                controller = TrajectoryController(machine, name, buses, time.monotonic)
+                TrajectoryFace(loop, node, diagnostics, controller)
+        handlers: dict[str, tuple[str, Any]] = {
+            "list_controllers": ("ListControllers", self._list_controllers),
+            "list_controller_types": ("ListControllerTypes", self._list_types),
+            "list_hardware_components": ("ListHardwareComponents", self._list_components),
+            "list_hardware_interfaces": ("ListHardwareInterfaces", self._list_interfaces),
+            "switch_controller": ("SwitchController", self._switch),
+        }
+        for leaf, (kind, reason) in _MEANINGLESS.items():
+            handlers[leaf] = kind, partial(self._refuse, leaf, reason)
+        for leaf, (kind, handler) in handlers.items():
+            if hasattr(srv, kind):
+                name = f"{machine.controller_manager}/{leaf}"
+                serve(loop, node, getattr(srv, kind), name, handler)
+
+    def _refuse(self, leaf: str, reason: str, *_: Any) -> None:
+        """These answers have no text, so the reason goes to the log."""
+        self._log(logging.WARNING, f"{leaf} is refused: {reason}")
+        raise Refused(reason)
+
+    def _state_of(self, name: str) -> str:
+        """As in ros2_control, a controller is active only while its hardware is."""
+        buses = self._machine.buses_of(name)
+        if not all(self._buses[bus].report.configured for bus in buses):
+            return "unconfigured"
+        chosen = name in active_controllers(self._machine, self._buses)
+        running = all(self._peers[bus].state == "active" for bus in buses)
+        return "active" if chosen and running else "inactive"
+
+    def _commands_of(self, name: str) -> list[str]:
+        controller = self._machine.controllers[name]
+        return [f"{joint}/{_COMMANDED[controller.type]}" for joint in controller.joints]
+
+    def _list_controllers(self, _: Any, response: Any) -> None:
+        for name, controller in self._machine.controllers.items():
+            state, commands = self._state_of(name), self._commands_of(name)
+            rate = min(self._machine.buses[bus].rate for bus in self._machine.buses_of(name))
+            entry = _message(
+                ControllerState,
+                name=name,
+                state=state,
+                type=_TYPES[controller.type],
+                update_rate=round(rate),
+                claimed_interfaces=commands if state == "active" else [],
+                required_command_interfaces=commands,
+                required_state_interfaces=[
+                    f"{joint}/{quantity}"
+                    for joint in controller.joints
+                    for quantity in ("position", "velocity")
+                ],
+            )
+            response.controller.append(entry)
+
+    def _list_types(self, _: Any, response: Any) -> None:
+        response.types = list(_TYPES.values())
+        response.base_classes = ["controller_interface::ControllerInterface"] * len(_TYPES)
+
+    def _list_components(self, _: Any, response: Any) -> None:
+        for name, bus in self._machine.buses.items():
+            label = self._peers[name].state
+            number = getattr(State, f"PRIMARY_STATE_{label.upper()}", State.PRIMARY_STATE_UNKNOWN)
+            commands, states = self._interfaces_of(name)
+            entry = _message(
+                HardwareComponentState,
+                name=name,
+                type="system",
+                rw_rate=round(bus.rate),
+                class_type=f"servobus/{bus.type}",
+                plugin_name=f"servobus/{bus.type}",
+                state=State(id=number, label=label),
+                command_interfaces=commands,
+                state_interfaces=states,
+            )
+            response.component.append(entry)
+
+    def _list_interfaces(self, _: Any, response: Any) -> None:
+        for commands, states in map(self._interfaces_of, self._buses):
+            response.command_interfaces += commands
+            response.state_interfaces += states
+
+    def _interfaces_of(self, bus: str) -> tuple[list[Any], list[Any]]:
+        """A command interface for each mode that a drive was found to have."""
+        active = [name for name in self._machine.controllers if self._state_of(name) == "active"]
+        claimed = {interface for name in active for interface in self._commands_of(name)}
+        interface = partial(_message, HardwareInterface, data_type="double")
+        commands, states = [], []
+        for joint, report in self._buses[bus].axes.items():
+            for quantity, mode in _MODES.items():
+                name = f"{joint}/{quantity}"
+                states.append(interface(name=name, is_available=report.online))
+                if mode in report.modes:
+                    ready, taken = not report.refusal, name in claimed
+                    commands.append(interface(name=name, is_available=ready, is_claimed=taken))
+        return commands, states
+
+    def _switch(self, request: Any, response: Any) -> Task[None]:
+        try:
+            remark = yield from self._switch_in_time(request)
+        except ServobusError as error:
+            self._log(logging.WARNING, f"switch_controller: {error}")
+            raise
+        if hasattr(response, "message"):
+            response.message = remark
+
+    def _switch_in_time(self, request: Any) -> Task[str]:
+        clock = self._loop.clock
+        end = clock.now + min(max(seconds(request.timeout), _SWITCH_TIMEOUT), _LONGEST_SWITCH)
+
+        def idle() -> bool:
+            return self._switching is None or self._switching.done
+
+        if not (yield from clock.until(idle, end - clock.now)):
+            raise Refused("an earlier switch is still under way, and nothing was changed")
+        choice = choose(
+            self._machine,
+            active_controllers(self._machine, self._buses),
+            request.activate_controllers,
+            request.deactivate_controllers,
+            request.strictness,
+        )
+        task = switch(self._machine, self._buses, choice.activate, choice.deactivate)
+        job = self._switching = self._loop.start(task)
+        if not (yield from clock.until(lambda: job.done, end - clock.now)):
+            raise ServobusError(
+                "the joints are not yet at rest and in their new modes. The switch goes on, "
+                "and list_controllers shows its outcome"
+            )
+        job.result()
+        waiting = [name for name in choice.activate if self._state_of(name) != "active"]
+        remarks = [f"{name} starts when its buses are activated" for name in waiting]
+        return "; ".join(["switched", *remarks, *(f"left out: {s}" for s in choice.skipped)])
+
+
+def _message(kind: Any, **fields: object) -> Any:
+    """Distributions differ in their fields. Those that this one lacks are left out."""
+    known = kind.get_fields_and_field_types()
+    return kind(**{name: value for name, value in fields.items() if name in known})
