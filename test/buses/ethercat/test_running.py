@@ -159,6 +159,14 @@ def test_a_slave_that_comes_back_stays_out_of_service_until_it_is_recovered():
     assert not bench.sim.truth("j1").powered
 
 
+def test_a_reconnection_withdraws_the_outputs_from_before_the_loss():
+    bench = running()
+    controlword = bench.port.offset(0x6040, 0, output=True)
+    assert bench.master.outputs[controlword] == 0x0F
+    bench.do(bench.port.connect())
+    assert bench.master.outputs[controlword] == 0
+
+
 def test_a_slave_that_is_back_cannot_stand_in_for_one_that_is_lost():
     bench = running(2)
     bench.sim.inject("j1", Fault.UNPLUG)

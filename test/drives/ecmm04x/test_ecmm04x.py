@@ -94,6 +94,13 @@ def test_an_unreadable_assignment_does_no_harm():
     assert arrives(rig.activate(), 0.3)
 
 
+def test_a_multiplier_other_than_the_manuals_is_refused():
+    rig = Rig(single("ecmm04x"))
+    rig.device("j").objects[0x2801, 0].get = lambda: 100
+    with pytest.raises(ServobusError, match="multiplier 100, where its manual has 10"):
+        rig.configure()
+
+
 def test_another_device_is_refused_by_name():
     rig = Rig(single("ecmm04x"))
     rig.device("j").objects[0x1018, 2].value = 0x1234
@@ -222,6 +229,14 @@ def test_a_point_to_point_move_arrives_after_the_axis_was_pushed(realigns):
     assert rig.axis("j").fault == ""
 
 
+def test_a_point_to_point_move_does_not_go_the_long_way_round_the_counter():
+    start = (2**31 - 1000) * COUNT
+    settings = joint("ecmm04x", type="continuous", accept_unguarded=False, sim={"position": start})
+    rig = Rig(machine_of({"j": settings}, ONLY_ARM)).activate()
+    assert "32-bit counter" in rig.finish(rig.move_to({"j": start + 1.0})).message
+    assert rig.truth("j").position == pytest.approx(start, abs=COUNT)
+
+
 def test_ramps_gentler_than_the_chips_are_refused_for_its_own_moves():
     settings = joint("ecmm04x", accept_unguarded=False, limits={"acceleration": 0.2})
     rig = Rig(machine_of({"j": settings}, ONLY_ARM)).activate()
@@ -249,6 +264,16 @@ def test_each_homing_method_ends_at_its_mark(method):
     assert rig.axis("j").homed
     assert rig.truth("j").position - rig.position("j") == pytest.approx(HOMES[method], abs=0.002)
     assert rig.violations == []
+
+
+@pytest.mark.parametrize("reached", [False, True])
+def test_homing_that_finds_no_switch_stops_at_its_time_out(reached):
+    rig = active({"cancelled_homing_reached": reached}, homing={"method": 24, "timeout": 0.3})
+    with pytest.raises(ServobusError, match="time-out"):
+        rig.ask("j", m.Home(("j",)))
+    assert rig.truth("j").position > 0.05
+    assert not rig.axis("j").homed
+    assert arrives(rig, 0.0)
 
 
 # Other readings of the manual.

@@ -193,7 +193,7 @@ class Ecmm04x(Cia402Drive):
             }
         period = self.bus.period
         # A velocity holds for one period, so on average it acts half a period late.
-        delay = period / 2 + _DRIVER_LAG
+        delay = period / 2 + _DRIVER_LAG if self.joint.delay is None else self.joint.delay
         streams = Mode.POSITION in self.operations
         return Capabilities(
             frozenset(self.operations),
@@ -315,7 +315,7 @@ class Ecmm04x(Cia402Drive):
             word = yield from self.port.upload(standard.STATUSWORD.index + AXIS_STRIDE * axis, 0)
             if self.decode_state(int.from_bytes(word, "little")) in POWERED:
                 raise Refused("disable every joint of the unit before storing its parameters")
-        yield from self.access.write(standard.STORE_ALL, _SAVE, _STORE_TIMEOUT)
+        yield from self.access.write(standard.STORE_ALL, _SAVE, _STORE_TIMEOUT, retry=False)
 
     def watch(self) -> Task[None]:
         machine, watch = self.machine, None
