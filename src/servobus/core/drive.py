@@ -50,6 +50,8 @@ class Capabilities:
     """Above 0 (in 1/s) if `Mode.POSITION` is our loop over the drive's velocity mode."""
     velocity_step: float = 0.0
     """In joint units: the cycle sends only multiples of this velocity. 0 for any."""
+    ramp_lag: float = 0.0
+    """For a drive that ramps to each new velocity: its further delay per unit of acceleration."""
     changes_mode_live: bool = True
     """False if `change_mode` has to pass through a disable."""
     probe: bool = False

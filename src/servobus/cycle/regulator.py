@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from servobus.core.drive import Mode
-from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY, AxisArrays
+from servobus.cycle.arrays import ACCELERATION, EFFORT, POSITION, VELOCITY, AxisArrays
 from servobus.cycle.axis import Axis
 from servobus.motion.limits import Columns, Floats, columns
 from servobus.motion.loops import PositionLoop, VelocityLoop
@@ -22,6 +22,7 @@ class Regulator:
         self._floating: Columns | None = None
         self._unpositioned: Columns | None = None
         self._position_loop: tuple[Columns, PositionLoop] | None = None
+        self._ramp_lag: Floats | None = None
         self._velocity_loops: dict[int, VelocityLoop] = {}
         self.arrange()
 
@@ -40,6 +41,11 @@ class Regulator:
         ]
         gains = [a.attachment.position_gain * (a.mode is Mode.POSITION) for a in by_velocity]
         steps = [axis.attachment.drive.capabilities.velocity_step for axis in by_velocity]
+        lags = [
+            axis.attachment.drive.capabilities.ramp_lag * (axis.mode is Mode.POSITION)
+            for axis in by_velocity
+        ]
+        self._ramp_lag = np.array(lags) if any(lags) else None
         where = _columns(by_velocity)
         self._position_loop = None
         if where is not None and any(gains + steps):
@@ -72,9 +78,11 @@ class Regulator:
             return setpoint
         where, position_loop = self._position_loop
         self._output[...] = setpoint
-        self._output[VELOCITY, where] = position_loop.velocity(
-            setpoint[VELOCITY, where], arrays.error[where]
-        )
+        feed_forward = setpoint[VELOCITY, where]
+        if self._ramp_lag is not None:
+            acceleration = setpoint[ACCELERATION, where] * (feed_forward != 0)
+            feed_forward = feed_forward + self._ramp_lag * np.abs(acceleration) * acceleration
+        self._output[VELOCITY, where] = position_loop.velocity(feed_forward, arrays.error[where])
         return self._output
 
 
