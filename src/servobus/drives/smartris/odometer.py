@@ -16,13 +16,14 @@ _SAMPLE_TIME = 0.02
 _SAMPLES = 5
 _LEAST_SPEED = 0.02  # of the velocity limit; below it, noise rules
 _MOST_DISAGREEMENT = 0.5
+_MOST_UNCOUNTED = 1000  # increments; at any speed, while the count stands still
 
 
 def watch(machine: StateMachine, scales: Scales, speed_limit: float, patience: float) -> Task[None]:
     """Stale inputs disagree too, so `patience` has to outlast the bus's watchdog."""
     assert scales.velocity
     access, clock = machine.access, machine.clock
-    agreed_at = clock.now
+    agreed_at, uncounted = clock.now, 0.0
     while True:
         start, began = machine.position, clock.now
         expected = path = 0.0
@@ -34,11 +35,14 @@ def watch(machine: StateMachine, scales: Scales, speed_limit: float, patience: f
         travel = wrapped(machine.position - start) / scales.position
         path = max(path, abs(travel))
         slow = path < _LEAST_SPEED * speed_limit * (clock.now - began)
-        if slow or not machine.enabled or abs(travel - expected) < _MOST_DISAGREEMENT * path:
+        uncounted = 0.0 if travel or not machine.enabled else uncounted + expected
+        counting = abs(uncounted * scales.position) < _MOST_UNCOUNTED
+        close = slow or abs(travel - expected) < _MOST_DISAGREEMENT * path
+        if (close and counting) or not machine.enabled:
             agreed_at = clock.now
         elif began - agreed_at > patience:
             raise DriveError(
                 f"the drive's position moved by {travel:.3g} while its velocity added up to "
-                f"{expected:.3g}. Its firmware does not count, its count has overflowed, or a "
-                "changed velocity factor is not yet in force. Cycle the drive's power"
+                f"{uncounted or expected:.3g}. Its firmware does not count, its count has "
+                "overflowed, or a changed velocity factor is not yet in force. Cycle its power"
             )

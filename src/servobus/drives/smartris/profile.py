@@ -7,7 +7,7 @@ from enum import IntEnum
 from servobus.buses.canopen import pdo
 from servobus.buses.canopen.port import CanopenPort
 from servobus.cia402 import objects as standard
-from servobus.cia402.drive import Cia402Drive
+from servobus.cia402.drive import RAMP_HEADROOM, Cia402Drive
 from servobus.cia402.modes import Operation
 from servobus.cia402.port import Pdo
 from servobus.cia402.set_points import Scales
@@ -27,7 +27,7 @@ _EMERGENCY_INPUT_ACTIVE, _SAFETY = 1 << 8, 1 << 14  # in the statusword (§5-4)
 _ACKNOWLEDGE_WARNINGS = 1 << 11  # in the controlword
 _DIG_IN3 = 1 << 18  # in 60FDh
 _PRESENT_POSITION_METHODS = (35, 37)
-_SPEED_LOOP_LAG = 0.0005  # small, because the loop's integrator makes up for what it lags
+_SPEED_LOOP_LAG = 0.0013  # small, because the loop's integrator makes up for what it lags
 _LOOP_RESPONSE = 0.005
 _STEEP_TORQUE_SLOPE = 1_000_000  # the rated current in 1 ms; the cycle shapes the torque itself
 _RESET_EDGE_TIMEOUT = 0.2
@@ -145,8 +145,11 @@ class Smartris(Cia402Drive):
             yield from self.access.write(item, min(wanted, steepest))
 
     def describe(self, guard: str) -> Capabilities:
-        """A speed that is held for an interval is half of that late."""
+        """A speed that is held for an interval is half of that late, and more while it ramps."""
+        assert self.scales.acceleration
         interval = self.machine.interval
+        steepest = min(self._motor.steepest) / abs(self.scales.acceleration)
+        ramp = min(RAMP_HEADROOM * self.joint.limits.acceleration, steepest)
         delay = interval / 2 + _SPEED_LOOP_LAG
         return Capabilities(
             frozenset({*self.operations, Mode.HOMING}),
@@ -154,6 +157,7 @@ class Smartris(Cia402Drive):
             guard=guard,
             position_gain=min(20.0, 0.3 / (delay + interval + _LOOP_RESPONSE)),
             velocity_step=self._motor.velocity_step,
+            ramp_lag=interval / (2 * ramp),
             changes_mode_live=False,
         )
 
@@ -298,7 +302,7 @@ class Smartris(Cia402Drive):
     # Parameters.
 
     def parameters(self) -> Mapping[str, Parameter]:
-        """Before `configure` the edition is unknown, so only what both have is for a backup."""
+        """Before `configure` the edition is unknown, and the later one's longer list is given."""
         later = objects.NAMED_IF_LATER if self._edition is LATER else ()
         return {parameter.name: parameter for parameter in (*objects.NAMED, *later)}
 
