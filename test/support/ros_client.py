@@ -13,6 +13,7 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 from support.ros_domain import PATIENCE, wait_for
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -122,7 +123,9 @@ class Client:
 
     def action(self, kind, name):
         if name not in self._actions:
-            self._actions[name] = ActionClient(self.node, kind, name)
+            self._actions[name] = ActionClient(
+                self.node, kind, name, goal_service_qos_profile=QoSProfile(depth=100)
+            )
         self.until(self._actions[name].server_is_ready, f"the action {name}")
         return self._actions[name]
 

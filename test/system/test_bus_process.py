@@ -1,0 +1,98 @@
+"""A bus node's process on each bus, from its arguments to its end."""
+
+import signal
+import time
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from sensor_msgs.msg import JointState
+from servobus_ros.action import Home
+from support.machines import joint, machine_data
+from support.paths import quintic
+from support.ros_domain import Domain
+
+SLOW = {"rate": 100, "watchdog": 1.0}
+
+
+@pytest.fixture
+def domain(tmp_path):
+    with Domain(tmp_path) as domain:
+        yield domain
+
+
+@pytest.mark.parametrize(
+    ("bus_type", "kind", "number"),
+    [
+        ("canopen", "faulhaber-can", signal.SIGINT),
+        ("ethercat", "faulhaber-ecat", signal.SIGTERM),
+        ("mechatrolink", "hiwin", signal.SIGINT),
+    ],
+)
+def test_a_goal_succeeds_and_a_signal_in_the_next_ramps_and_disables(
+    domain, bus_type, kind, number
+):
+    settings = joint(kind, limits={"acceleration": 4.0})
+    bus = settings["bus"]
+    process = domain.start_bus(
+        bus_type, domain.write_machine(machine_data({"j": settings}, **SLOW))
+    )
+    ros = domain.client()
+    ros.bring_up(bus)
+    status, result = ros.follow("arm", ["j"], quintic([0.0], [-0.2], 0.6)).finish()
+    assert status == GoalStatus.STATUS_SUCCEEDED, result.error_string
+    assert domain.truth_until_now(bus, "j").position[-1] == pytest.approx(-0.2, abs=0.01)
+
+    began = time.time()
+    goal = ros.follow("arm", ["j"], [(3.0, [2.8])])
+    ros.until(lambda: goal.feedback and goal.feedback[-1].actual.velocities[0] > 0.9)
+    process.interrupt(number)
+    assert goal.finish()[0] == GoalStatus.STATUS_ABORTED
+    assert process.wait() == 0
+    assert process.family() == []
+    assert "Traceback" not in process.output
+
+    truth = domain.truth(bus, "j", began)
+    assert (truth.powered[-1], truth.position[-1] < 2.0) == (0, True)
+    assert np.abs(truth.velocity[truth.powered == 0]).max() < 0.05
+    # From 0.8 rad/s, the limit of 4 rad/s² needs 0.08 rad. A stop without a ramp needs far less.
+    braking_from = truth.position[truth.velocity > 0.8][-1]
+    assert truth.position[-1] - braking_from > 0.04
+
+
+def test_a_namespaced_node_homes_and_ends_after_shutdown(domain):
+    joints = {"j": joint("faulhaber-can", offset=0.5, sim={"position": 0.7})}
+    file = domain.write_machine(machine_data(joints, **SLOW))
+    arguments = ["-r", "__ns:=/left", "-r", "__node:=other", "-p", "sim:=true"]
+    process = domain.start(
+        "servobus.ros.bus_main", "canopen", "--ros-args", *arguments, "-p", f"machine:={file}"
+    )
+    ros = domain.client("left")
+    assert ros.transit("can", "configure")
+    status, result = ros.send(Home, "can/home").finish()
+    assert (status, result.message[:1]) == (GoalStatus.STATUS_ABORTED, "j")
+
+    assert ros.transit("can", "activate")
+    goal = ros.send(Home, "can/home")
+    status, result = goal.finish()
+    assert (status, result.success) == (GoalStatus.STATUS_SUCCEEDED, True), result.message
+    assert goal.feedback[0].joints == ["j"]
+    assert ros.next(JointState, "joint_states").position[0] == pytest.approx(0.5, abs=0.05)
+
+    process.family()
+    assert ros.transit("can", "shutdown")
+    assert (process.wait(), process.family()) == (0, [])
+
+
+def test_bad_arguments_exit_with_2_and_say_why(domain):
+    file = domain.write_machine(machine_data({"j": joint("faulhaber-can")}, **SLOW))
+    cases = {
+        "can is of type canopen, not ethercat": domain.start_bus("ethercat", file, bus="can"),
+        "use_sim_time is refused": domain.start_bus("canopen", file, use_sim_time=True),
+        "missing.yaml": domain.start_bus("canopen", domain.folder / "missing.yaml"),
+        "must be true or false": domain.start_bus("canopen", file, sim="please"),
+    }
+    for words, process in cases.items():
+        assert process.wait() == 2, process.output
+        assert words in process.output
+        assert "Traceback" not in process.output
