@@ -42,7 +42,7 @@ def test_an_enable_that_meets_the_emergency_input_does_not_wait_for_its_release(
     rig = rig_of(kind)
     rig.configure()
     enabling = rig.send("j", m.Enable())
-    rig.run(0.02)
+    rig.until(lambda: rig.axis("j").status.state is State.READY_TO_SWITCH_ON)
     rig.device("j").set_emergency_input(True)
     rig.run(0.5)
     rig.device("j").set_emergency_input(False)

@@ -1,6 +1,6 @@
 """Network management. Commands go to one node, and a reset only to clear a fault that needs one.
 
-A reset at start-up would disturb running axes, and some drives pull the bus down while they restart:
+A reset at start-up would disturb running axes, and some drives pull the bus down as they restart:
 https://github.com/ros-industrial/ros_canopen/pull/334
 """
 
