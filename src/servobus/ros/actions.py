@@ -128,6 +128,8 @@ def _key(handle: Any) -> bytes:
 class _PacedServer(ActionServer):
     """Reads one goal a tick. Reading a long one is slow, and a stop must not queue behind many."""
 
+    _is_goal_request_ready: bool
+
     def __init__(self, loop: Loop, node: Any, *arguments: Any, **settings: Any) -> None:
         super().__init__(node, *arguments, **settings)
         self._loop = loop
@@ -146,7 +148,7 @@ class _PacedServer(ActionServer):
 
     def _catch_up(self) -> None:
         if self._goals_wait:
-            self._is_goal_request_ready: bool = True
+            self._is_goal_request_ready = True
             self._is_cancel_request_ready = self._is_result_request_ready = False
             self._is_goal_expired = False
             data = self.take_data()

@@ -9,6 +9,7 @@ from typing import Any
 
 from servobus_ros.srv import JointCommand
 
+from servobus.commission.presence import announce
 from servobus.control.bus import BusProxy
 from servobus.control.forward import ForwardController
 from servobus.control.simulation import Simulation
@@ -44,6 +45,7 @@ def start_bus_node(loop: Loop, bus_type: str) -> None:
         raise BadInput("only a simulator knows the `truth`. Set `sim` too")
     file = Path(parameters["machine"])
     machine = load_checked(file)
+    loop.resources.enter_context(announce(file))
     bus = parameters["bus"] = _choose_bus(machine, parameters["bus"], bus_type)
     prefix, note = [], ""
     if parameters["sim"]:
@@ -179,12 +181,12 @@ class BusNode:
         return self._bus.ask(m.Enable(tuple(request.joints))).wait()
 
     def _reset_fault(self, request: Any, _: Any) -> Task[None]:
-        if (state := self.node.state) not in ("inactive", "active"):
-            raise Refused(f"{self._bus.name} is {state}, and must be inactive or active")
-        if state == "inactive":
+        if self.node.in_transition or self.node.state == "finalized":
+            raise Refused(f"{self._bus.name} is {self.node.state}")
+        if self.node.state != "active":
             yield from self._revive()
-            if not self._bus.report.configured:
-                yield from self._bus.ask(m.Configure()).wait()
+        if self.node.state == "inactive" and not self._bus.report.configured:
+            yield from self._bus.ask(m.Configure()).wait()
         yield from self._bus.ask(m.ResetFault(tuple(request.joints))).wait()
 
     def _watch(self) -> None:

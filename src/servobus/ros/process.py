@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
+from servobus.standalone.runtime import ensure_ros
 
 if TYPE_CHECKING:
     from servobus.ros.loop import Loop
@@ -42,6 +43,7 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
 
 
 def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
+    ensure_ros()
     import rclpy
 
     try:

@@ -15,6 +15,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from servobus.control.controller import Goal, outcome_of
 from servobus.control.goals import Point, Tolerance, Trajectory
 from servobus.control.trajectory import TrajectoryController
+from servobus.core.tasks import Task
 from servobus.cycle.arrays import Snapshot
 from servobus.cycle.messages import Ending
 from servobus.errors import BadInput
@@ -28,6 +29,7 @@ from servobus.ros.topics import COMMAND, LATCHED, STATE
 
 # A node serves nothing else while it reads and plans a trajectory.
 MOST_POINTS = 10_000
+MOST_VALUES = 60_000  # points times the controller's joints
 LARGEST_TRAJECTORY = 4 * 2**20
 
 _Result = FollowJointTrajectory.Result
@@ -73,16 +75,15 @@ class TrajectoryFace(Face[TrajectoryController]):
 
     def _follow(self, request: Any) -> Pursuit:
         trajectory = replace(
-            _trajectory(request.trajectory),
+            self._read(request.trajectory),
             path_tolerance=_tolerances(request.path_tolerance),
             goal_tolerance=_tolerances(request.goal_tolerance),
             goal_time_tolerance=seconds(request.goal_time_tolerance),
         )
         goal = self._watched(self.controller.follow(trajectory))
         if self._accepted.get_subscription_count():
-            self._loop.poll()
-            self._accepted.publish(request.trajectory)
-        request.trajectory.points = []  # rclpy keeps the request for as long as the result
+            self._loop.start(self._echo(request.trajectory))
+        request.trajectory = JointTrajectory()  # rclpy keeps the request as long as the result
 
         def result() -> tuple[bool, Any]:
             outcome = outcome_of(goal)
@@ -90,6 +91,21 @@ class TrajectoryFace(Face[TrajectoryController]):
             return outcome.succeeded, _Result(error_code=code, error_string=outcome.message)
 
         return Pursuit(goal, lambda: self.controller.cancel(goal), self._feedback, result)
+
+    def _read(self, message: Any) -> Trajectory:
+        most = min(MOST_POINTS, MOST_VALUES // len(self.controller.joints))
+        if (count := len(message.points)) > most:
+            raise BadInput(f"the trajectory has {count} points, and the most is {most}")
+        points = [
+            Point(seconds(p.time_from_start), p.positions, p.velocities, p.accelerations, p.effort)
+            for p in message.points
+        ]
+        self._loop.poll()
+        return Trajectory(message.joint_names, points, monotonic_of(message.header.stamp))
+
+    def _echo(self, message: Any) -> Task[None]:
+        yield  # whatever waited during the planning comes first
+        self._accepted.publish(message)
 
     def _feedback(self) -> Any:
         if (snapshot := self._fresh()) is None:
@@ -120,9 +136,7 @@ class TrajectoryFace(Face[TrajectoryController]):
         )
 
     def _roll(self, message: Any) -> None:
-        trajectory = _trajectory(message)
-        self._loop.poll()
-        self._watched(self.controller.follow(trajectory, rolling=True))
+        self._watched(self.controller.follow(self._read(message), rolling=True))
 
     def _watched(self, goal: Goal) -> Goal:
         """A topic has no result to give, and MoveIt's users seldom see one."""
@@ -163,16 +177,6 @@ class TrajectoryFace(Face[TrajectoryController]):
         )
         state.header.stamp = stamp(sampled_at)
         self._states.publish(state)
-
-
-def _trajectory(message: Any) -> Trajectory:
-    if (count := len(message.points)) > MOST_POINTS:
-        raise BadInput(f"the trajectory has {count} points, and the most is {MOST_POINTS}")
-    points = [
-        Point(seconds(p.time_from_start), p.positions, p.velocities, p.accelerations, p.effort)
-        for p in message.points
-    ]
-    return Trajectory(message.joint_names, points, monotonic_of(message.header.stamp))
 
 
 def _tolerances(wishes: Iterable[Any]) -> dict[str, Tolerance]:
