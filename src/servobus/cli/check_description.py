@@ -60,7 +60,7 @@ def _offered(drive: Device) -> Rows:
     if drive.bus == "ethercat":
         clock = "required" if drive.needs_clock else "used" if drive.offers_clock else "not offered"
         yield "Distributed clock", clock
-        sent = dict.fromkeys(f"0x{each.index:04X}" for each in startup.commands(drive, axis))
+        sent = dict.fromkeys(f"0x{each.index:04X}" for each in startup.commands(drive))
         yield "Start-up commands", ", ".join(sent) or "none"
     unit = units.stated_velocity_unit(forecast.described_values(drive, axis))
     yield "Velocity unit", units.in_words(unit) if unit else "not stated: set `velocity_unit`"

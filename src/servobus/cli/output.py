@@ -40,7 +40,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
 
     result = Table(box=None, pad_edge=False, header_style="bold")
     for header in headers:
-        result.add_column(Text(plain(header)), overflow="fold")
+        result.add_column(Text(_encodable(plain(header), sys.stdout.encoding)), overflow="fold")
     for row in rows:
         cells = ("" if cell is None else plain(cell) for cell in row)
         result.add_row(*(Text(_encodable(cell, sys.stdout.encoding)) for cell in cells))

@@ -15,14 +15,14 @@
               <DataType><Name>PAIRARR</Name><BaseType>UDINT</BaseType><BitSize>64</BitSize><ArrayInfo><LBound>1</LBound><Elements>2</Elements></ArrayInfo></DataType>
               <DataType>
                 <Name>PAIR</Name>
-                <SubItem><SubIdx>0</SubIdx><Name>Entries</Name><Type>USINT</Type><Flags><Access>ro</Access></Flags></SubItem>
-                <SubItem><Name>Elements</Name><Type>PAIRARR</Type><Flags><Access>rw</Access></Flags></SubItem>
+                <SubItem><SubIdx>0</SubIdx><Name>Entries</Name><Type>USINT</Type><BitSize>8</BitSize><Flags><Access>ro</Access></Flags></SubItem>
+                <SubItem><Name>Elements</Name><Type>PAIRARR</Type><BitSize>64</BitSize><Flags><Access>rw</Access></Flags></SubItem>
               </DataType>
               <DataType>
                 <Name>PERIOD</Name>
-                <SubItem><SubIdx>0</SubIdx><Name>Entries</Name><Type>USINT</Type><Flags><Access>ro</Access></Flags></SubItem>
-                <SubItem><SubIdx>1</SubIdx><Name>Value</Name><Type>USINT</Type><Flags><Access>rw</Access></Flags></SubItem>
-                <SubItem><SubIdx>2</SubIdx><Name>Index</Name><Type>SINT</Type><Flags><Access>rw</Access></Flags></SubItem>
+                <SubItem><SubIdx>0</SubIdx><Name>Entries</Name><Type>USINT</Type><BitSize>8</BitSize><Flags><Access>ro</Access></Flags></SubItem>
+                <SubItem><SubIdx>1</SubIdx><Name>Value</Name><Type>USINT</Type><BitSize>8</BitSize><Flags><Access>rw</Access></Flags></SubItem>
+                <SubItem><SubIdx>2</SubIdx><Name>Index</Name><Type>SINT</Type><BitSize>8</BitSize><Flags><Access>rw</Access></Flags></SubItem>
               </DataType>
             </DataTypes>
             <Objects>

@@ -40,7 +40,7 @@ class DescribedAccess(Access):
     def write(
         self, item: Parameter, value: Value, timeout: float = 1.0, retry: bool = True
     ) -> Task[None]:
-        """An object that a fixed PDO also carries gets the value there too, or it would not last."""
+        """An object in a fixed PDO gets the value there too, or it would not last."""
         item = fitted(self.device, self._axis, item)
         yield from super().write(item, value, timeout, retry)
         if isinstance(value, int) and item.index not in COMMANDS:

@@ -186,7 +186,7 @@ def _records(entries: dict[Key, Entry], info: Section) -> tuple[Record, ...]:
 
 
 def _record(index: int, entries: dict[Key, Entry]) -> Record:
-    places = []
+    places: list[Entry] = []
     while place := entries.get((index, len(places) + 1)):
         places.append(place)
     used = places[: entries[index, 0].value]

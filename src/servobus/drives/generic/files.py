@@ -28,8 +28,8 @@ def _read_drives(path: Path, *_version: int) -> tuple[Device, ...]:
     if drives := tuple(device for device in devices if device.axes):
         return drives
     raise BadInput(
-        f"{path}: {devices[0].name} is no CiA 402 drive: it has no controlword and statusword "
-        "(0x6040, 0x6041). Check that this is the drive's file, and that it is whole."
+        f"{path}: {devices[0].name} is no CiA 402 drive: it has no CANopen or CoE objects 0x6040 "
+        "and 0x6041. Check that this is the drive's file, and that it is whole."
     )
 
 
@@ -39,7 +39,7 @@ def parse(text: str, path: Path) -> list[Device]:
         raise BadInput(f"{path}: the file is empty. Get it from the vendor again.")
     if text.lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
         raise BadInput(f"{path}: this is a web page. Download the file that it shows or links to.")
-    return (esi if text.lstrip().startswith("<") else eds).read(text, path)
+    return esi.read(text, path) if text.lstrip().startswith("<") else eds.read(text, path)
 
 
 def _text(path: Path) -> str:

@@ -47,7 +47,8 @@ def lay_out(offer: Offer, wanted: Sequence[Parameter], is_output: bool) -> list[
         return held, sum(held) - len(entries), -len(pdos)
 
     starts = [forced, *([*forced, first] for first in fixed if _go_together(first, forced))]
-    return max((_complete(offer, wanted, start, free, fixed) for start in starts), key=merit)
+    most = offer.most_pdos(is_output)
+    return max((_complete(offer, wanted, start, free, fixed, most) for start in starts), key=merit)
 
 
 def holds(offer: Offer, entries: Sequence[Mapped], item: Parameter) -> bool:
@@ -87,11 +88,12 @@ def _complete(
     start: list[Record],
     free: list[Record],
     fixed: list[Record],
+    most: int,
 ) -> list[Pdo]:
     """Fill free records with what `start` lacks, then add fixed ones for what still is missing."""
     chosen = list(start)
     for record in free:
-        if _go_together(record, chosen):
+        if len(chosen) < most and _go_together(record, chosen):
             chosen.append(record)
     pdos = [
         Pdo(record.index, record.entries, fixed=True) for record in start if not record.capacity
@@ -101,7 +103,7 @@ def _complete(
     pdos += [pdo for pdo in filled if pdo.entries or offer.records[pdo.index] in start]
     chosen = [replace(offer.records[pdo.index], entries=pdo.entries, capacity=0) for pdo in pdos]
     for item in missing:
-        if carries(offer, pdos, item):
+        if len(pdos) >= most or carries(offer, pdos, item):
             continue
         able = [r for r in fixed if holds(offer, r.entries, item) and _go_together(r, chosen)]
         if able:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from servobus.buses.ethercat.pdo import INPUT_ASSIGNMENT, OUTPUT_ASSIGNMENT
 from servobus.cia402 import objects as standard
 from servobus.cia402.modes import CYCLIC, SET_POINT, Operation, listed_in
 from servobus.cia402.port import Mapped
@@ -52,6 +53,12 @@ class Offer:
         if hopeful:
             offer.mappable = dict.fromkeys(map(offer.key, WORTH_A_TRY), True)
         return offer
+
+    def most_pdos(self, is_output: bool) -> int:
+        """This axis's share of the places in an EtherCAT assignment, where the file lists them."""
+        index = OUTPUT_ASSIGNMENT if is_output else INPUT_ASSIGNMENT
+        places = sum((index, place) in self.device.entries for place in range(1, 0x100))
+        return max(1, places // len(self.device.axes)) if places else len(self.records)
 
     def key(self, item: Parameter) -> tuple[int, int]:
         return of_axis(item.index, self.axis), item.subindex
@@ -134,7 +141,7 @@ def _owners(device: Device, records: list[Record]) -> dict[int, Collection[int]]
         latest = {axis for axis in found if axis is not None} or {min(latest)}
         owners[record.index] = latest
     free = [record.index for record in records if record.capacity]
-    served = {axis for axes in owners.values() for axis in axes}
+    served = {axis for index in free for axis in owners[index]}
     if not served.issuperset(device.axes) and len(free) >= len(device.axes):
         for place, index in enumerate(free):
             owners[index] = {device.axes[place * len(device.axes) // len(free)]}

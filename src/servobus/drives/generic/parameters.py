@@ -22,7 +22,7 @@ def named(device: Device, axis: int) -> dict[str, Parameter]:
         if entry.type is None or counts_members or (owner in device.axes and owner != axis):
             continue
         if owner == axis:
-            index = of_first_axis(index)  # noqa: PLW2901
+            index = of_first_axis(index)
         elif owner == 0:
             continue
         is_setting = entry.readable and entry.writable and index in _SETTINGS_AREA

@@ -40,7 +40,7 @@ class Plan:
                 reasons.setdefault(self.obstacles[operation], []).append(operation)
         return (
             "; ".join(f"{names(blocked)} cannot be used: {why}" for why, blocked in reasons.items())
-            or f"the drive has no {names(able, ' or ')} mode"
+            or f"the drive has no such mode ({names(able)})"
         )
 
 

@@ -15,7 +15,16 @@ from servobus.core.master import Port
 from servobus.core.parameters import Parameter
 from servobus.core.profile import Problem
 from servobus.core.tasks import Clock, Task
-from servobus.drives.generic import forecast, objects, parameters, startup, survey, trial, units
+from servobus.drives.generic import (
+    forecast,
+    objects,
+    parameters,
+    speed_check,
+    startup,
+    survey,
+    trial,
+    units,
+)
 from servobus.drives.generic.access import DescribedAccess
 from servobus.drives.generic.files import likeliest, matching
 from servobus.drives.generic.offer import Offer, fitted
@@ -25,6 +34,7 @@ from servobus.machine.model import Bus, Joint
 
 _HOMING_IN_PLACE = (35, 37)
 _PROBE = (standard.PROBE_FUNCTION, standard.PROBE_STATUS, standard.PROBE_RISING_POSITION)
+_MOST_TRIALS = 200  # each rules out an object or a place in a PDO
 _FIRST_OUTPUT = 16  # the bits below are the standard's, such as the brake
 _STEEP_TORQUE_SLOPE = 1_000_000  # rated torque in a millisecond: the cycle shapes the ramp
 
@@ -71,7 +81,8 @@ class Generic(Cia402Drive):
         if isinstance(self.port, EthercatPort):
             found = self.port.identity
             device = matching(self._drives, found.vendor, found.product, found.revision)
-            self.port.require(startup.needs(device, self.joint.axis, self.port.has_clock))
+            self.port.require(startup.needs(device, self.port.has_clock))
+            yield from startup.send(self.port, device)
         else:
             vendor = yield from self.access.optional(standard.VENDOR_ID)
             device = matching(self._drives, vendor or 0, 0, 0)
@@ -84,11 +95,6 @@ class Generic(Cia402Drive):
                 f"the drive has no CiA 402 axis {self.joint.axis}. "
                 "Check the joint's `address`, `axis` and `description`"
             )
-
-    def write_machine_file_parameters(self, scaling: bool) -> Task[None]:
-        if scaling:
-            yield from startup.send(self.port, self.access.device, self.joint.axis)
-        yield from super().write_machine_file_parameters(scaling)
 
     def read_scales(self) -> Task[Scales]:
         return units.read(self.access, self.joint)
@@ -104,6 +110,11 @@ class Generic(Cia402Drive):
                 f"the drive's interpolation period stays {1000 * own:g} ms. Match the bus's `rate`"
             )
             self._obstacles = dict.fromkeys((*CYCLIC, Operation.IP), why)
+        if Operation.PV in self.supported and not (yield from self._ramps_keep_up()):
+            self._obstacles[Operation.PV] = (
+                "the drive refuses ramps (0x6083) as steep as `limits.acceleration`, and would "
+                "brake too late. Lower that limit, or check `velocity_unit`"
+            )
         self._has_probe = True
         for item in _PROBE:
             self._has_probe = self._has_probe and (yield from access.has(item))
@@ -111,11 +122,9 @@ class Generic(Cia402Drive):
 
     def choose_pdos(self) -> Task[Sequence[Pdo]]:
         access = self.access
-        yield from self.port.use_pdos(())  # a CANopen node has to be Pre-operational
         offer = Offer.of(access.device, self.joint.axis, hopeful=True)
-        if self.bus.type == "ethercat":
-            yield from trial.open_assignment(access, offer)
-        while True:
+        yield from trial.prepare(access, offer)
+        for _ in range(_MOST_TRIALS):
             self._plan = plan(
                 offer,
                 self.supported,
@@ -129,6 +138,8 @@ class Generic(Cia402Drive):
                 self._obstacles[Operation.IP] = "the drive refuses linear interpolation (0x60C0)"
             elif (yield from trial.agrees(access, offer, self._plan.pdos)):
                 break
+        else:
+            raise DriveError("the drive keeps changing its PDOs. Is another master active?")
         self.supported = used
         yield from access.keep_settings(self._plan.pdos)
         if Operation.PT in used:
@@ -159,10 +170,21 @@ class Generic(Cia402Drive):
     def describe(self, guard: str) -> Capabilities:
         return replace(super().describe(guard), probe=self._has_probe)
 
+    def watch(self) -> Task[None]:
+        return speed_check.watch(self.machine, self.scales, self.joint.limits.velocity)
+
     def why_not(self, mode: Mode) -> str:
         return self._plan.why_not(mode)
 
     # Speeds and ramps.
+
+    def _ramps_keep_up(self) -> Task[bool]:
+        item, scale = standard.PROFILE_ACCELERATION, self.scales.acceleration
+        if scale is None or self._is_given(item):
+            return True
+        yield from self.write_scaled(item, self.joint.limits.acceleration, scale)
+        taken = yield from self.access.optional(item)
+        return taken is None or taken >= int(abs(self.joint.limits.acceleration * scale))
 
     def write_scaled(self, item: Parameter, value: float, scale: float | None) -> Task[None]:
         """What the machine file sets stays, and a ramp that the drive lacks is done without."""
@@ -173,13 +195,14 @@ class Generic(Cia402Drive):
         device, axis = self.access.device, self.joint.axis
         entry = device.find(axis, item.index, item.subindex)
         most = 2 ** (8 * fitted(device, axis, item).size - 1) - 1
-        if entry and entry.high and entry.high > 0:
-            most = min(most, entry.high)
+        wanted = min(abs(value * scale), most)
         try:
-            yield from super().write_scaled(item, min(abs(value * scale), most), 1.0)
+            yield from super().write_scaled(item, wanted, 1.0)
         except SdoAbort as abort:
             is_speed = item in (standard.PROFILE_VELOCITY, standard.HOMING_SEARCH_SPEED)
-            if is_speed or abort.code not in trial.ABSENT:
+            if entry and entry.high and 0 < entry.high < wanted:
+                yield from self.access.write(item, entry.high)
+            elif is_speed or abort.code not in trial.ABSENT:
                 raise
 
     def write_homing_settings(self) -> Task[None]:

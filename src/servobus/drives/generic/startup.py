@@ -6,7 +6,7 @@ from dataclasses import replace
 from servobus.buses.ethercat.needs import Needs, StartupCommand
 from servobus.cia402.port import ObjectPort, SdoAbort
 from servobus.core.tasks import Task
-from servobus.drives.generic.description import Device, axis_of, of_first_axis
+from servobus.drives.generic.description import Device, of_first_axis
 from servobus.errors import DriveError
 
 _OURS = frozenset({0x1010, 0x1011, *range(0x1600, 0x1C14), 0x607A, 0x60C2})
@@ -16,18 +16,20 @@ _ZEROED = frozenset({0x6040, 0x6042, 0x6071, 0x60B0, 0x60B1, 0x60B2, 0x60FF})
 _LONGEST_TIMEOUT = 60.0
 
 
-def commands(device: Device, axis: int) -> Iterator[StartupCommand]:
-    """The axis's own, and the whole device's."""
+def commands(device: Device) -> Iterator[StartupCommand]:
     for command in device.startup:
         index = of_first_axis(command.index)
-        owner = axis_of(command.index)
-        if index not in _OURS and (owner == axis or owner not in device.axes):
+        if index not in _OURS:
             yield replace(command, data=bytes(len(command.data))) if index in _ZEROED else command
 
 
-def send(port: ObjectPort, device: Device, axis: int) -> Task[None]:
-    """Before the machine file's parameters, which overrule them."""
-    for command in commands(device, axis):
+def send(port: ObjectPort, device: Device) -> Task[None]:
+    """As an axis's first accesses, so that the machine file's parameters overrule them.
+
+    Each axis sends those of all axes, as none knows which others are in use. The port serves
+    them in turn, so no axis goes on before the last command is through.
+    """
+    for command in commands(device):
         if command.complete_access:
             continue
         try:
@@ -41,11 +43,11 @@ def send(port: ObjectPort, device: Device, axis: int) -> Task[None]:
                 ) from None
 
 
-def needs(device: Device, axis: int, has_clock: bool) -> Needs:
+def needs(device: Device, has_clock: bool) -> Needs:
     timeout = min(max(device.op_timeout, Needs().op_timeout), _LONGEST_TIMEOUT)
     return Needs(
         sync0=device.needs_clock or (device.offers_clock and has_clock),
-        startup=tuple(command for command in commands(device, axis) if command.complete_access),
+        startup=tuple(command for command in commands(device) if command.complete_access),
         safe_op_timeout=timeout,
         op_timeout=timeout,
     )

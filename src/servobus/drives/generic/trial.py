@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 
+from servobus.buses.ethercat.pdo import INPUT_ASSIGNMENT, OUTPUT_ASSIGNMENT
 from servobus.cia402.access import Access
 from servobus.cia402.port import Mapped, Pdo, SdoAbort
 from servobus.core.parameters import Parameter
@@ -11,7 +12,7 @@ from servobus.core.tasks import Task
 from servobus.drives.generic.description import INPUT_RECORDS, OUTPUT_RECORDS, Record, mapped
 from servobus.drives.generic.offer import Offer
 
-_ASSIGNMENTS = {0x1C12: OUTPUT_RECORDS, 0x1C13: INPUT_RECORDS}
+_ASSIGNMENTS = {OUTPUT_ASSIGNMENT: OUTPUT_RECORDS, INPUT_ASSIGNMENT: INPUT_RECORDS}
 _INVALID = 1 << 31
 _MOST_ENTRIES = 64
 
@@ -27,8 +28,19 @@ class Abort(IntEnum):
 ABSENT = (Abort.NO_OBJECT, Abort.NO_SUBINDEX)
 
 
-def open_assignment(access: Access, offer: Offer) -> Task[None]:
-    """EtherCAT: empty the assignment, so that maps may change, or find out what it is fixed to."""
+def prepare(access: Access, offer: Offer) -> Task[None]:
+    """Let maps be changed, and read what is fixed."""
+    if offer.device.bus == "ethercat":
+        yield from _open_assignment(access, offer)
+        return
+    yield from access.port.use_pdos(())  # takes the node to Pre-operational
+    for record in tuple(offer.records.values()):
+        if not record.capacity:
+            yield from _read_back(access, offer, record.index)
+
+
+def _open_assignment(access: Access, offer: Offer) -> Task[None]:
+    """Empty the assignment, so that maps may change, or find out what it is fixed to."""
     for index in _ASSIGNMENTS:
         if offer.assignable and not (yield from access.offer(_count(index), 0)):
             offer.assignable = False
