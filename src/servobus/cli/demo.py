@@ -118,7 +118,7 @@ def _run(file: Path, machine: "Machine", truth: Path) -> "Take":
         output.warn(f"Sending a {DURATION:g} s FollowJointTrajectory goal while the conveyor runs.")
         if process.run(client, ["demo"]):
             raise ServobusError("The demo's ROS client failed.")
-        if take.failure is None:
+        if take.failure is None or running.interrupted:
             raise KeyboardInterrupt
         if take.failure:
             raise ServobusError(f"The move failed: {take.failure}")

@@ -34,6 +34,7 @@ def command(
       servobus up config/cell.yaml --sim --activate
     """
     from servobus.cycle.checks import load_checked
+    from servobus.ros.manager.claim import claim
     from servobus.ros.manager.processes import machine_processes
     from servobus.ros.manager.running import RunningMachine
     from servobus.standalone import ensure_ros
@@ -43,5 +44,6 @@ def command(
         machine_file, buses, sim=sim, activate=activate, namespace=namespace, truth=truth
     )
     ensure_ros()
+    claim(namespace).close()  # before any node starts, which would have the name of a running one
     with RunningMachine(commands, output.say) as machine:
         machine.wait()

@@ -20,6 +20,7 @@ from servobus.machine.describe import robot_description
 from servobus.machine.model import Machine
 from servobus.ros.hidden import relayed_bus
 from servobus.ros.loop import Loop
+from servobus.ros.manager.claim import claim
 from servobus.ros.manager.controller_manager import ControllerManager
 from servobus.ros.manager.peer import ABSENT
 from servobus.ros.manager.processes import MANAGER, READY, SHUTTING_DOWN
@@ -48,6 +49,7 @@ class LifecycleManager:
         self._loop = loop
         self._machine = machine
         self._node = node = loop.add(Node(**named(MANAGER)))
+        loop.resources.enter_context(claim(node.get_namespace()))
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
         buses = {n: relayed_bus(loop, node, diagnostics.log, machine, n) for n in machine.buses}

@@ -53,8 +53,10 @@ class RemotePeer(Peer):
         return self.state
 
     def read_axes(self) -> Task[list[m.AxisReport]]:
-        answer = self._bus.ask(m.Describe())
-        if not (yield from self._loop.clock.until(lambda: answer.done, _QUESTION_TIMEOUT)):
+        clock, bus = self._loop.clock, self._bus
+        yield from clock.until(lambda: self._gone or not bus.trouble, _GONE_AFTER)
+        answer = bus.ask(m.Describe())
+        if not (yield from clock.until(lambda: answer.done, _QUESTION_TIMEOUT)):
             raise BusError(f"the cycle of {self.name} does not answer")
         answer.result()
         return list(self._bus.axes.values())
@@ -73,7 +75,7 @@ class RemotePeer(Peer):
 
     def _read_state(self) -> Task[str]:
         response = yield from self._call(self._get_state, GetState.Request(), _QUESTION_TIMEOUT)
-        self.state = response.current_state.label
+        self.state = str(response.current_state.label)
         return self.state
 
     def _call(self, client: Any, request: object, timeout: float) -> Task[Any]:

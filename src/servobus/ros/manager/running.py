@@ -74,7 +74,7 @@ class RunningMachine:
             elif ended and not self.interrupted:
                 fates = "; ".join(map(self._fate, ended))
                 if not self._ready:
-                    raise ServobusError(f"The machine did not come up: {fates}.")
+                    raise ServobusError(f"The machine did not come up, as told above: {fates}.")
                 raise ServobusError(f"The machine was stopped and disabled, because {fates}.")
 
     def _listen(self) -> None:

@@ -108,7 +108,7 @@ class Sequences:
         yield from self._configure()
         yield from together(map(read, self._peers))
         # Otherwise the sound drives would open their brakes only to close them again.
-        if faults := [axis.refusal for peer in self._peers for axis in axes[peer] if axis.fault]:
+        if faults := [fault for peer in self._peers for fault in _latched_faults(axes[peer])]:
             raise Refused("; ".join(faults))
         check_still_wanted()
         active = self._in("active")
@@ -157,6 +157,11 @@ def _go_down(peer: Peer, label: str) -> Task[None]:
     """A node that is further down already is left there."""
     if (yield from peer.read_state()) in _STARTS_FROM[label]:
         yield from peer.transit(label)
+
+
+def _latched_faults(axes: Sequence[AxisReport]) -> list[str]:
+    """Whether a mere trouble, such as STO, still stands is for the drive to say."""
+    return [f"{a.joint}: {a.fault}" for a in axes if a.fault not in ("", a.status.trouble)]
 
 
 def _restore(peer: Peer, before: Sequence[AxisReport]) -> Task[None]:
