@@ -1,0 +1,86 @@
+"""The guest's half of test_socketcan.py: `python socketcan_guest.py MACHINE`.
+
+It moves a machine on vcan0, kills the cycle at speed, and prints what it saw as a line of JSON.
+"""
+
+import json
+import multiprocessing
+import sys
+import time
+from pathlib import Path
+
+import can
+
+from servobus.control.robot import Robot
+from servobus.core.scheduler import Job
+from servobus.cycle.client import CycleClient
+from servobus.machine.load import load_machine
+from servobus.sim.serve import Server
+
+MARK = "REPORT "
+BUS = "can"
+
+
+def simulate(machine_file, pipe):
+    """Serve the drives, and answer each message with their true state."""
+    server = Server(machine_file, BUS, private=False, truth=None)
+    while True:
+        if pipe.fileno() in server.turn([pipe.fileno()]):
+            truths = {name: server.sim.truth(name) for name in pipe.recv()}
+            pipe.send({name: (t.position, t.velocity, t.powered) for name, t in truths.items()})
+
+
+def main(machine_file):
+    machine = load_machine(machine_file)
+    pipe, far_end = multiprocessing.Pipe()
+    fork = multiprocessing.get_context("fork")  # importing everything again would take seconds
+    fork.Process(target=simulate, args=(machine_file, far_end), daemon=True).start()
+    far_end.close()  # so that a simulator that dies is an error here, and not a hang
+
+    def truth():
+        pipe.send(list(machine.joints))
+        keys = ("position", "velocity", "powered")
+        return {name: dict(zip(keys, row, strict=True)) for name, row in pipe.recv().items()}
+
+    def until(condition, what):
+        end = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < end, f"still waiting for {what}"
+            time.sleep(0.05)
+            robot.poll()
+
+    def finish(task):
+        job = Job(task)
+        until(lambda: job.step() or job.done, task)
+        job.result()
+
+    client = CycleClient(machine, BUS)
+    truth()  # the simulator is up
+    robot = Robot(machine, {BUS: client}, time.monotonic)
+    finish(robot.configure())
+    report = {"guards": {name: axis.guard for name, axis in robot.buses[BUS].axes.items()}}
+    finish(robot.activate())
+    goal = robot.trajectories["arm"].move_to(["wrist", "wheel"], [0.5, -0.5], 1.0)
+    until(lambda: goal.done, "the goal")
+    report |= {"succeeded": goal.outcome.succeeded, "message": goal.outcome.message}
+    report["arrived"] = truth()
+
+    node = machine.joints["wheel"].address
+    wanted = [{"can_id": base + node, "can_mask": 0x7FF} for base in (0x080, 0x700)]
+    with can.Bus("vcan0", "socketcan", can_filters=wanted, ignore_config=True) as listener:
+        finish(robot.switch(["wheel_velocity"], ["arm"]))
+        robot.forwards["wheel_velocity"].run([], [1.0], 60.0)
+        until(lambda: truth()["wheel"]["velocity"] > 0.95, "full speed")
+        client.process.kill()
+        client.process.wait()
+        killed = time.monotonic()
+        report["killed"] = truth()
+        until(lambda: not any(joint["powered"] for joint in truth().values()), "the drives to stop")
+        report |= {"stopped": truth(), "stopping_time": time.monotonic() - killed}
+        frames = iter(lambda: listener.recv(0), None)
+        report["frames"] = [(f.arbitration_id, f.is_remote_frame, f.data.hex()) for f in frames]
+    print(MARK + json.dumps(report), flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
