@@ -184,3 +184,12 @@ def test_parameters_are_read_in_motion_and_unknown_ones_are_explained(rig):
         rig.ask("j", m.ReadParameter("j", index=0x5FF7, type="u16"))
     assert rig.finish(goal).succeeded
     rig.lane("j").sim.violations.clear()  # asking for what is not there is this test's doing
+
+
+def test_no_torque_lets_a_joint_at_its_speed_limit_coast_down(kind):
+    rig = Rig(single(kind, type="continuous", sim={"friction": 0.03, "inertia": 0.02})).activate()
+    if controller := effort_controller(rig):
+        rig.run(0.8, lambda: controller.stream([], [0.5]))
+        assert rig.truth("j").velocity > 3.5
+        rig.run(1.0, lambda: controller.stream([], [0.0]))
+        assert rig.truth("j").velocity < 2.8

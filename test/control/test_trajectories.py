@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from support.machines import joint, machine_of, single
-from support.paths import quintic, smooth_step, tracking
+from support.paths import quintic, smooth_step, tracking, trapezoid
 from support.rig import Rig
 from support.rules import assert_smooth, assert_still, assert_within_limits, reach_speed
 
@@ -245,3 +245,8 @@ def test_after_missed_cycles_the_set_point_catches_up_without_a_jump(rig, second
     assert rig.finish(goal).succeeded
     assert rig.now - sent < 2.6
     assert np.abs(np.diff(rig.history("a", sent).setpoint)).max() <= 4.0 * 0.004 * 1.001
+
+
+def test_dense_positions_with_a_cruise_are_accepted(rig):
+    points = [point[:2] for point in trapezoid(0.5, -2.5, 3.5, 15.0)]
+    assert rig.finish(rig.follow(["a"], points)).succeeded

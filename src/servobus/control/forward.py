@@ -17,7 +17,6 @@ class ForwardController(Controller):
         """Good for the controller's time-out. No joints stand for all, in order."""
         wanted = values_by_joint(joints, values, self.joints)
         self.check_ready()
-        self._latest = None
         self._stream(wanted, [-limit for limit in self._most], self._most)
 
     def run(self, joints: Sequence[str], values: Sequence[float], duration: float) -> Goal:
@@ -39,7 +38,8 @@ class ForwardController(Controller):
         return goal
 
     def cancel(self, goal: Goal) -> None:
-        if goal is self._latest and not goal.done:
+        superseded = self._latest is not goal and self._latest and not self._latest.done
+        if not (goal.done or superseded):
             self._buses[0].ask(m.Interrupt(self.name, CANCELED))
         goal.settle(CANCELED)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -198,9 +198,12 @@ class TrajectoryController(Controller):
         holding = all(report.hold is not None for report in self.reports())
         if holding and not (self._stops or self._streaming or self._flight):
             begin()
+            return
+        if self._stops and not (self._streaming or self._flight):
+            self._end_goals(REPLACED)
         else:
             self._stop(REPLACED)
-            self._deferred, self._deferred_goal = begin, goal
+        self._deferred, self._deferred_goal = begin, goal
 
     def _launch(self, order: _Order) -> None:
         at = self._now() + self.lead + order.effort
@@ -210,7 +213,7 @@ class TrajectoryController(Controller):
             start = Start(self._flight.clock.sample(at), start.measured)
             if start.moving:
                 # The new path's time goes on at the old one's pace, which may be changing.
-                rate = self._flight.clock.read(at)[1]
+                rate = min(self._flight.clock.read(at)[1], 1.0)
                 start = Start(start.state / [[1.0], [rate], [rate**2]], start.measured)
                 start.state[2] = np.clip(
                     start.state[2], *np.outer([-1, 1], self.limits.acceleration)
@@ -301,16 +304,13 @@ class TrajectoryController(Controller):
         for goal in filter(None, ending):
             goal.settle(outcome)
 
-    def _stop(self, outcome: m.Outcome, halt: bool = False) -> None:
+    def _stop(self, outcome: m.Outcome, halting: Collection[BusProxy] = ()) -> None:
         self._streaming = False
         self._stops_ever += 1
         # A cancel is in no hurry, so the buses brake from one moment and keep to the path.
-        shared = outcome is CANCELED and len(self._buses) > 1
-        interrupt = m.Interrupt(
-            self.name, outcome, halt, self._now() + self.lead if shared else 0.0
-        )
+        at = self._now() + self.lead if outcome is CANCELED and len(self._buses) > 1 else 0.0
         self._stops += len(self._buses)
-        answers = [bus.ask(interrupt) for bus in self._buses]
+        answers = [b.ask(m.Interrupt(self.name, outcome, b in halting, at)) for b in self._buses]
         self._end_goals(outcome)
         for answer in answers:
             answer.then(self._rested)
@@ -331,7 +331,7 @@ class TrajectoryController(Controller):
 
     def _check_streamed(self, answer: Answer) -> None:
         super()._check_streamed(answer)
-        if answer.error and self._streaming and len(self._buses) > 1:
+        if answer.error and self._streaming:
             self._stop(outcome_of(answer))
 
     def _hear(self, bus: BusProxy, event: m.Event) -> None:
@@ -339,7 +339,9 @@ class TrajectoryController(Controller):
             flight = self._flight
             if flight and bus.name in flight.answers and not flight.answers[bus.name].done:
                 flight.failed_on, self._flight = bus.name, None
-            self._stop(event.outcome, event.halt)
+            # That bus has halted itself, and may have been enabled again by now.
+            others = [other for other in self._buses if other is not bus]
+            self._stop(event.outcome, others if event.halt else ())
         elif isinstance(event, m.BusReport) and event.lost and bus.trouble and self.active:
             joints = ", ".join(joint for joint in self.joints if joint in bus.joints)
-            self._stop(m.Outcome(m.Ending.FAULT, f"{joints}: {event.lost}"), halt=True)
+            self._stop(m.Outcome(m.Ending.FAULT, f"{joints}: {event.lost}"), self._buses)

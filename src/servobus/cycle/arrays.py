@@ -8,6 +8,7 @@ from servobus.motion.limits import Flags, Floats, JointLimits
 
 POSITION, VELOCITY, ACCELERATION, EFFORT = range(4)
 ROWS = 12
+_ERROR = 10
 
 _REST_SAMPLES = 6
 _REST_COUNTS = 4.5  # encoder noise is not motion
@@ -22,7 +23,7 @@ class Snapshot:
     setpoint: Floats
     """Rows of position, velocity, acceleration and effort, as sent: ahead by the axis's delay."""
     reference: Floats
-    """Rows of position, velocity and acceleration that the joints should have now."""
+    """Rows of position, velocity and acceleration that the joints should have at the next sample."""
     error: Floats
     """Reference less measured position, both at the time of the sample."""
     sampled_at: Floats
@@ -30,7 +31,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, block: Floats) -> "Snapshot":
-        return cls(block[0:3], block[3:7], block[7:10], block[10], block[11])
+        return cls(block[0:3], block[3:7], block[7:_ERROR], block[_ERROR], block[11])
 
 
 class AxisArrays:
@@ -45,6 +46,12 @@ class AxisArrays:
         self.reference, self.error = views.reference, views.error
         self.sampled_at = views.sampled_at
         self.sampled_at.fill(-np.inf)
+        self.position, self.reference_position = self.measured[POSITION], self.reference[POSITION]
+        self.velocity_and_error = self.block[VELOCITY : _ERROR + 1 : _ERROR - VELOCITY]
+        self.sample_offset = 0.0
+        """The drives sample this long after a step's time. The reference is for that moment."""
+        self.current = np.ones(size, bool)
+        """False for an axis whose next sample is overdue."""
         self.delay = np.zeros(size)
         self.lag = np.zeros(size)
         """From a sample to the effect of the set-point that answers it."""
@@ -55,7 +62,7 @@ class AxisArrays:
     def remember(self) -> None:
         """Keep the present positions; called at a steady pace."""
         self._newest = (self._newest + 1) % _REST_SAMPLES
-        self._positions[self._newest] = self.measured[POSITION]
+        self._positions[self._newest] = self.position
         self._times[self._newest] = self.sampled_at
 
     def forget(self, column: int) -> None:
@@ -74,7 +81,7 @@ class AxisArrays:
         span = self._span(self._newest + 1 - _REST_SAMPLES)
         allowed = np.maximum(speed * np.maximum(span, 1e-9), _REST_COUNTS * self.limits.count)
         resting: Flags = (span > 0.025) & (np.ptp(self._positions, axis=0) <= allowed)
-        return resting
+        return resting & self.current
 
     def _span(self, earlier: int) -> Floats:
         known = np.isfinite(self._times[earlier])

@@ -9,7 +9,7 @@ import numpy as np
 from servobus.buses.registry import master_class
 from servobus.core.master import Port
 from servobus.core.tasks import Task, checked, together
-from servobus.cycle.arrays import POSITION, VELOCITY
+from servobus.cycle.arrays import VELOCITY
 from servobus.cycle.attachment import Attachment
 from servobus.cycle.axis import Axis
 from servobus.cycle.bus_lock import lock_bus
@@ -17,8 +17,11 @@ from servobus.cycle.context import Context
 from servobus.cycle.image import InputImage, OutputImage
 from servobus.drives.registry import profile
 from servobus.errors import BusError, DriveError, ServobusError
+from servobus.motion.limits import Flags
 
 T = TypeVar("T")
+
+_SAME_TIME = 1e-6
 
 
 def named(axes: Sequence[Axis], task: Task[T]) -> Task[T]:
@@ -79,7 +82,7 @@ class Connection:
         yield from for_each(self._axes, lambda axis: axis.attachment.drive.configure())
         yield from self.master.start()
         yield from for_each(self._axes, lambda axis: axis.attachment.drive.start())
-        self.started = True
+        self.started = self._context.arrays.current[...] = True
         for axis in self._axes:
             axis.come_online()
         self._check_settings()
@@ -97,7 +100,7 @@ class Connection:
         yield from for_each(axes, lambda axis: axis.attachment.drive.configure())
         yield from named(axes, port.resume())
         yield from for_each(axes, lambda axis: axis.attachment.drive.start())
-        self._silent_since.pop(port, None)
+        self._silent_since[port] = self._context.clock.now  # until its next inputs
         for axis in axes:
             axis.come_online()
             self._context.warn(f"{axis.name} is back, and may have lost its position. Home it")
@@ -128,22 +131,29 @@ class Connection:
             master.news.clear()
             return
         changed = self.inputs.read()
+        reference = arrays.reference_position
+        if abs(skew := master.sampled_at - self._referred_at) > _SAME_TIME:
+            reference = reference + skew * arrays.reference[VELOCITY]
+            if abs(offset := arrays.sample_offset + skew) < self._context.bus.period:
+                arrays.sample_offset = offset
+        self._referred_at = now + arrays.sample_offset
         if silent or self._silent_since:
-            self._sample_some(silent, now)
+            fresh = self._note_silence(silent, now)
+            np.subtract(reference, arrays.position, arrays.error, where=fresh)
+            arrays.sampled_at[fresh] = master.sampled_at
         else:
-            arrays.sampled_at.fill(master.sampled_at)
-            np.subtract(arrays.reference[POSITION], arrays.measured[POSITION], arrays.error)
-            if skew := master.sampled_at - self._referred_at:
-                arrays.error += skew * arrays.reference[VELOCITY]
-        self._referred_at = now
+            np.subtract(reference, arrays.position, arrays.error)
+            arrays.sampled_at[...] = master.sampled_at
         while master.news:
             self._hear(master.news.pop(0))
         for column in changed:
             self._axes[column].refresh()
 
-    def _sample_some(self, silent: Sequence[Port], now: float) -> None:
+    def _note_silence(self, silent: Sequence[Port], now: float) -> Flags:
+        """Gives the axes whose inputs are fresh."""
         arrays, watchdog = self._context.arrays, self._context.bus.watchdog
         fresh = np.ones(len(self._axes), bool)
+        arrays.current[...] = True
         out_of_service = [port for port, axes in self._ports.items() if not axes[0].online]
         self._silent_since = {
             port: self._silent_since.get(port, now) for port in (*silent, *out_of_service)
@@ -151,14 +161,10 @@ class Connection:
         for port, since in self._silent_since.items():
             for axis in self._ports.get(port, ()):
                 fresh[axis.column] = False
-                if now - since > port.patience:
-                    arrays.error[axis.column] = 0.0  # our position loop must not act on old news
+                arrays.current[axis.column] = now - since <= port.patience
                 if now - since > port.patience + watchdog and axis.online:
                     self._lose(port, port.trouble or port.describe_silence())
-        skew = self.master.sampled_at - self._referred_at
-        reference = arrays.reference[POSITION] + skew * arrays.reference[VELOCITY]
-        np.subtract(reference, arrays.measured[POSITION], arrays.error, where=fresh)
-        arrays.sampled_at[fresh] = self.master.sampled_at
+        return fresh
 
     def _hear(self, port: Port) -> None:
         if port.trouble:

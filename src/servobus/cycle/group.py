@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
+
 from servobus.core.drive import Mode
 from servobus.core.tasks import Task
 from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY
@@ -134,8 +136,8 @@ class Group:
         self._check_ready(*((Mode.POSITION,) if kind is PositionStream else ()))
         self._check_values(values, kind is PositionStream)
         motion = self.motion if isinstance(self.motion, kind) else kind(self._part)
-        if exclusive:
-            motion.expiry.fill(-math.inf)
+        # Joints left out never outlive this command, as they would after a long run.
+        np.minimum(motion.expiry, -math.inf if exclusive else expiry, out=motion.expiry)
         motion.command(values, expiry)
         self._drop_plans(_REPLACED)
         return self._begin(motion, Ticket())

@@ -1,8 +1,10 @@
 """Between a master's process image and the axis arrays, for all axes at once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import zip_longest
 
 import numpy as np
+from numpy.typing import NDArray
 
 from servobus.core.master import Master
 from servobus.core.wiring import Feedback, Slot, Targets
@@ -12,6 +14,8 @@ from servobus.machine.model import Joint
 from servobus.motion.limits import Floats
 
 _WRAP = 2**32
+# Adding this to a float rounds it, and leaves the integer in its low bytes, in two's complement.
+_ROUNDING = 1.5 * 2**52
 _HEADROOM = 1.5  # times the limit: margins, and the position loop's correction
 
 
@@ -22,22 +26,19 @@ class InputImage:
         self._joints = joints
         self._measured = arrays.measured
         self._wiring: list[Feedback | None] = [None] * size
-        self._sources = np.zeros((3, size, 4), np.intp)
-        self._shift = np.zeros((3, size), np.int32)
         self._scale = np.zeros((3, size))
         self._offset = np.zeros((3, size))
+        self._words = np.zeros((3, size), "<i4")
+        self._bytes = self._words.reshape(-1).view(np.uint8)
         self._compile()
 
     def wire(self, column: int, feedback: Feedback) -> None:
         """Also starts the axis's position afresh from the drive's count."""
         self._wiring[column] = feedback
-        for row, slot in enumerate((feedback.position, feedback.velocity, feedback.effort)):
-            self._scale[row, column] = 1 / slot.scale if slot else 0.0
-            if slot:
-                # A short value goes to the top of its word, and a shift then extends its sign.
-                spare = 4 - slot.size
-                self._sources[row, column] = [slot.offset + max(i - spare, 0) for i in range(4)]
-                self._shift[row, column] = 8 * spare
+        # A short value goes to the top of its word, where its sign needs no extending.
+        self._scale[:, column] = [
+            1 / (slot.scale * 256 ** (4 - slot.size)) if slot else 0.0 for slot in _slots(feedback)
+        ]
         self._offset[1:, column] = 0.0, 0.0 if feedback.effort else np.nan
         self._compile()
 
@@ -52,50 +53,52 @@ class InputImage:
         self._convert()
 
     def _compile(self) -> None:
+        wired = [(column, wiring) for column, wiring in enumerate(self._wiring) if wiring]
+        self._from, self._to = _index_pairs(
+            (slot.offset + byte, 4 * (row * len(self._joints) + column + 1) - slot.size + byte)
+            for column, wiring in wired
+            for row, slot in enumerate(_slots(wiring))
+            if slot
+            for byte in range(slot.size)
+        )
         # The top byte of each position is watched with the status, so a wrap costs no test a step.
-        watched = [
-            (column, offset)
-            for column, wiring in enumerate(self._wiring)
-            if wiring
+        self._watched, self._owners = _index_pairs(
+            (offset, column)
+            for column, wiring in wired
             for offset in (*wiring.status, wiring.position.offset + 3)
-        ]
-        self._owners = np.array([column for column, _ in watched], np.intp)
-        offsets = np.array([offset for _, offset in watched], np.intp)
-        self._gather = np.concatenate([self._sources.ravel(), offsets])
-        self._bytes = self._image.take(self._gather)
-        self._words = self._bytes[: self._sources.size].view("<i4").reshape(3, -1)
-        self._watched = self._bytes[self._sources.size :]
+        )
         self._seen = b""
-        self._last_counts = self._words[POSITION].astype(np.int64)
-        self._words >>= self._shift
+        self._bytes.fill(0)
+        self._bytes[self._to] = self._image[self._from]
+        self._last_counts = self._words[POSITION].tolist()
 
-    def read(self) -> Sequence[int]:
+    def read(self) -> Collection[int]:
         """Update the measured arrays. Gives the columns whose status may have changed."""
-        self._image.take(self._gather, None, self._bytes, "clip")
-        self._words >>= self._shift
-        watched = self._watched.tobytes()
-        changed: Sequence[int] = ()
+        self._bytes[self._to] = self._image[self._from]
+        watched = self._image[self._watched].tobytes()
+        changed: Collection[int] = ()
         if watched != self._seen:
-            changed = self._changed_columns()
-            self._seen = watched
-            self._unwrap()
+            changed = self._changed_columns(watched)
+            self._unwrap(changed)
         self._convert()
         return changed
 
     def _convert(self) -> None:
-        np.multiply(self._words, self._scale, self._measured)
-        self._measured += self._offset
+        measured = self._measured
+        measured[...] = self._words
+        measured *= self._scale
+        measured += self._offset
 
-    def _changed_columns(self) -> list[int]:
-        differs = (
-            self._watched != np.frombuffer(self._seen, np.uint8) if self._seen else slice(None)
-        )
-        return sorted(set(self._owners[differs].tolist()))
+    def _changed_columns(self, watched: bytes) -> Collection[int]:
+        seen, self._seen = self._seen, watched
+        bytes_then_and_now = zip_longest(self._owners.tolist(), seen, watched)
+        return dict.fromkeys(column for column, old, new in bytes_then_and_now if old != new)
 
-    def _unwrap(self) -> None:
-        counts = self._words[POSITION].astype(np.int64)
-        wraps = np.rint((self._last_counts - counts) / _WRAP)
-        self._offset[POSITION] += wraps * _WRAP * self._scale[POSITION]
+    def _unwrap(self, columns: Collection[int]) -> None:
+        counts = self._words[POSITION].tolist()
+        for column in columns:
+            if wraps := round((self._last_counts[column] - counts[column]) / _WRAP):
+                self._offset[POSITION, column] += wraps * _WRAP * self._scale[POSITION, column]
         self._last_counts = counts
 
     def supply_velocity(self, velocity: Floats) -> None:
@@ -111,9 +114,9 @@ class OutputImage:
         self._slots: dict[tuple[int, int], Slot | None] = {}
         self._scale = np.zeros((4, size))
         self._offset = np.zeros((4, size))
-        self._scaled = np.zeros((4, size))
-        self._words = np.zeros((4, size), "<i8")
-        self._bytes = self._words.reshape(-1).view(np.uint8)
+        self._scaled = np.zeros((4, size), "<f8")
+        self._rounding = np.full((4, size), _ROUNDING)
+        self._bytes = self._scaled.reshape(-1).view(np.uint8)
         self._from = self._to = np.zeros(0, np.intp)
 
     def wire(self, column: int, targets: Targets, origin: int) -> None:
@@ -125,20 +128,28 @@ class OutputImage:
             self._slots[row, column] = slot
             self._scale[row, column] = slot.scale if slot else 0.0
         self._offset[POSITION, column] = origin - joint.offset * self._scale[POSITION, column]
-        moves = [
+        self._from, self._to = _index_pairs(
             (8 * (row * len(self._joints) + column) + byte, slot.offset + byte)
             for (row, column), slot in self._slots.items()
             if slot
             for byte in range(slot.size)
-        ]
-        self._from, self._to = np.array(moves, np.intp).reshape(-1, 2).T.copy()
+        )
 
     def write(self, setpoint: Floats) -> None:
         """Only the low bytes of a count are copied, which wraps it as the drive does."""
-        np.multiply(setpoint, self._scale, self._scaled)
-        self._scaled += self._offset
-        self._words[...] = np.rint(self._scaled, self._scaled)
+        scaled = np.multiply(setpoint, self._scale, self._scaled)
+        scaled += self._offset
+        scaled += self._rounding
         self._image[self._to] = self._bytes[self._from]
+
+
+def _slots(feedback: Feedback) -> tuple[Slot | None, ...]:
+    return feedback.position, feedback.velocity, feedback.effort
+
+
+def _index_pairs(pairs: Iterable[tuple[int, int]]) -> NDArray[np.intp]:
+    """As two rows."""
+    return np.array(list(pairs), np.intp).reshape(-1, 2).T.copy()
 
 
 def _check_fit(name: str, slot: Slot | None, largest: float) -> None:

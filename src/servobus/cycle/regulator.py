@@ -82,7 +82,9 @@ class Regulator:
         if self._ramp_lag is not None:
             acceleration = setpoint[ACCELERATION, where] * (feed_forward != 0)
             feed_forward = feed_forward + self._ramp_lag * np.abs(acceleration) * acceleration
-        self._output[VELOCITY, where] = position_loop.velocity(feed_forward, arrays.error[where])
+        self._output[VELOCITY, where] = position_loop.velocity(
+            feed_forward, (arrays.error * arrays.current)[where]
+        )
         return self._output
 
 

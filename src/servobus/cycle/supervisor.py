@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from servobus.core.drive import Mode
-from servobus.cycle.arrays import VELOCITY, AxisArrays
+from servobus.cycle.arrays import AxisArrays
 from servobus.cycle.axis import Axis
 from servobus.cycle.group import Group
+from servobus.motion.limits import any_set
 
 _OVERSPEED = 1.5  # times the velocity limit
 _OVERSPEED_CHECKS = 5  # in a row: late frames make a differentiated velocity jump
@@ -42,10 +43,8 @@ class Supervisor:
         ]
 
     def check(self, now: float) -> None:
-        np.abs(self._arrays.measured[VELOCITY], self._watched[0])
-        np.abs(self._arrays.error, self._watched[1])
-        beyond = self._watched > self._bounds
-        if self._suspicious or np.count_nonzero(beyond):
+        beyond = np.abs(self._arrays.velocity_and_error, self._watched) > self._bounds
+        if self._suspicious or any_set(beyond):
             self._strikes = (self._strikes + 1) * beyond[0]
             self._suspicious = bool(self._strikes.any())
             self._fail(self._strikes >= _OVERSPEED_CHECKS, beyond[1])

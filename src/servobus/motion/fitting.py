@@ -37,7 +37,7 @@ def fit(waypoints: Waypoints, limits: JointLimits) -> Spline:
     lengths, pieces = _blended_lines(durations, states[:-1], states[1:], limits)
     lengths[~linear] = durations[~linear, None] * [1, 0, 0]
     pieces[~linear, 0] = hermite(durations, states[:-1], states[1:])[~linear]
-    used = lengths > 0
+    used = lengths > 1e-12
     return Spline.of_pieces(lengths[used], pieces[used])
 
 

@@ -1,17 +1,19 @@
 """Time along a trajectory, which speed scaling slows and a stop brings to a halt."""
 
 import math
+import struct
 from typing import NamedTuple
 
 import numpy as np
 
-from servobus.motion.limits import Floats
-from servobus.motion.spline import Spline
+from servobus.motion.limits import Columns, Floats
+from servobus.motion.spline import ORDER, Spline, basis
 
 _TICK = 0.002
 _FASTEST_CHANGE = 50.0  # of the rate, per second: for joints that hardly move
 _LEAST_ROOM = 0.1  # of the acceleration limit: a path that rides the limit must still stop
 _MEMORY = 1.0
+_BASIS = struct.Struct(f"{3 * ORDER}d")
 
 
 class _Stretch(NamedTuple):
@@ -33,7 +35,6 @@ class PathClock:
     def __init__(self, spline: Spline, acceleration: Floats, start: float, rate: float) -> None:
         self.spline = spline
         self.start = start
-        self._ahead = Spline(spline.knots, spline.coefficients)
         self._acceleration = acceleration
         self._stretches = [_Stretch(start, 0.0, rate, 0.0)]
         self._known_until = math.inf
@@ -56,11 +57,8 @@ class PathClock:
 
     def sample(self, time: float) -> Floats:
         """Position, velocity and acceleration in the machine's time."""
-        path_time, rate, change = self.read(time)
-        state = self.spline.sample(path_time)
-        if rate != 1.0 or change:
-            state[2] = state[2] * rate**2 + state[1] * change
-            state[1] *= rate
+        state = np.empty((3, self.spline.joints))
+        Sampler(self, slice(None)).write(time, state)
         return state
 
     def _at(self, time: float) -> tuple[float, float, float]:
@@ -95,8 +93,32 @@ class PathClock:
         """A joint accelerates by q'' * rate**2 + q' * change, which must keep its limit."""
         most = _FASTEST_CHANGE
         for time in (path_time, path_time + rate * _TICK):
-            _, velocity, acceleration = self._ahead.sample(time)
+            _, velocity, acceleration = self.spline.sample(time)
             used = direction * np.sign(velocity) * acceleration * rate**2
             room = np.maximum(self._acceleration - used, _LEAST_ROOM * self._acceleration)
             most = min(most, float(np.min(room / np.maximum(np.abs(velocity), 1e-12))))
         return most
+
+
+class Sampler:
+    """Samples some joints of a path again and again, with one product and nothing allocated."""
+
+    def __init__(self, clock: PathClock, joints: Columns) -> None:
+        self._clock = clock
+        self._joints = joints
+        self._memory = bytearray(_BASIS.size)
+        self._basis = np.frombuffer(self._memory).reshape(3, ORDER)
+        self._start = self._end = self._origin = 0.0
+        self._piece = self._basis
+
+    def write(self, time: float, state: Floats) -> None:
+        """Into three contiguous rows: position, velocity and acceleration in the machine's time."""
+        path_time, rate, change = self._clock.read(time)
+        if not self._start <= path_time < self._end:
+            self._start, self._end, self._origin, piece = self._clock.spline.piece_at(path_time)
+            self._piece = piece[:, self._joints]
+        _BASIS.pack_into(self._memory, 0, *basis(path_time - self._origin))
+        if rate != 1.0 or change:
+            self._basis[2] = self._basis[2] * rate**2 + self._basis[1] * change
+            self._basis[1] *= rate
+        self._basis.dot(self._piece, state)

@@ -1,6 +1,7 @@
 """Piecewise polynomials of several joints over one time axis."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,9 +12,18 @@ from servobus.motion.limits import Floats
 ORDER = 6
 _POWERS = np.arange(float(ORDER))
 _DERIVE = np.diag(_POWERS[1:], k=1)
-# Turns a piece's coefficients into those of its position, velocity and acceleration.
-_DERIVATIVES = np.stack([np.eye(ORDER), _DERIVE, _DERIVE @ _DERIVE], axis=1)
 _GRID = np.linspace(0.0, 1.0, 17)
+
+
+def basis(t: float) -> tuple[float, ...]:
+    """Three rows which turn a piece's coefficients into its position, velocity and acceleration."""
+    t2 = t * t
+    t3, t4 = t2 * t, t2 * t2
+    return (
+        1.0, t, t2, t3, t4, t4 * t,
+        0.0, 1.0, 2 * t, 3 * t2, 4 * t3, 5 * t4,
+        0.0, 0.0, 2.0, 6 * t, 12 * t2, 20 * t3,
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,9 +48,7 @@ class Spline:
         self.coefficients = coefficients
         self.duration = float(knots[-1])
         self.joints: int = coefficients.shape[2]
-        # The piece sampled last, since the next sample nearly always lies in it too.
-        self._start = self._end = self._origin = 0.0
-        self._piece = np.empty((ORDER, 3 * self.joints))
+        self._knots = memoryview(np.ascontiguousarray(knots, float))
 
     @classmethod
     def of_pieces(cls, durations: Floats, coefficients: Floats) -> "Spline":
@@ -54,32 +62,27 @@ class Spline:
 
     def sample(self, time: float) -> Floats:
         """Rows of position, velocity and acceleration."""
-        if not self._start <= time < self._end:
-            self._load(time)
-        t = time - self._origin
-        t2 = t * t
-        state: Floats = np.array((1.0, t, t2, t2 * t, t2 * t2, t2 * t2 * t)).dot(self._piece)
-        return state.reshape(3, -1)
+        _, _, origin, piece = self.piece_at(time)
+        state: Floats = np.reshape(basis(time - origin), (3, ORDER)).dot(piece)
+        return state
 
-    def _load(self, time: float) -> None:
+    def piece_at(self, time: float) -> tuple[float, float, float, Floats]:
+        """Its start and end, the time that it counts from, and its coefficients."""
+        if 0 <= time < self.duration:
+            index = bisect_right(self._knots, time) - 1
+            start, end = self._knots[index : index + 2]
+            return start, end, start, self.coefficients[index]
         piece = np.zeros((ORDER, self.joints))
         if time < 0:
-            self._start, self._end, self._origin = -math.inf, 0.0, 0.0
             piece[:2] = self.coefficients[0, :2]
-        elif time >= self.duration:
-            self._start, self._end, self._origin = self.duration, math.inf, self.duration
-            piece[0] = self.end_state()[0]
-        else:
-            index = int(self.knots.searchsorted(time, "right")) - 1
-            self._start, self._end = self.knots[index : index + 2].tolist()
-            self._origin = self._start
-            piece = self.coefficients[index]
-        self._piece = _DERIVATIVES.dot(piece).reshape(ORDER, -1)
+            return -math.inf, 0.0, 0.0, piece
+        piece[0] = self.end_state()[0]
+        return self.duration, math.inf, self.duration, piece
 
     def end_state(self) -> Floats:
         """Position, velocity and acceleration just before the last knot."""
-        length = self.knots[-1] - self.knots[-2]
-        state: Floats = np.tensordot(length**_POWERS, _DERIVATIVES.dot(self.coefficients[-1]), 1)
+        rows = np.reshape(basis(self._knots[-1] - self._knots[-2]), (3, ORDER))
+        state: Floats = rows.dot(self.coefficients[-1])
         return state
 
     def then(self, other: "Spline") -> "Spline":
@@ -126,26 +129,29 @@ def extremes(durations: Floats, coefficients: Floats) -> Extremes:
     """Positions to rounding error; speed and acceleration from 17 samples a piece."""
     length = durations[:, None]
     # Powers first and time scaled to 0..1, so that one product samples every piece.
-    position = np.moveaxis(coefficients * (length**_POWERS)[:, :, None], 1, 0)
-    velocity = np.tensordot(_DERIVE, position, 1)
-    acceleration = np.tensordot(_DERIVE, velocity, 1)
-    basis = _GRID[:, None] ** _POWERS
-    samples = np.tensordot(basis, position, 1)
+    scale = (length**_POWERS).T[:, :, None]
+    powers_first = np.moveaxis(coefficients, 1, 0)
+    position = powers_first * scale
+    velocity = np.tensordot(_DERIVE, powers_first, 1) * scale
+    acceleration = np.tensordot(_DERIVE @ _DERIVE, powers_first, 1) * scale
+    grid = _GRID[:, None] ** _POWERS
+    samples = np.tensordot(grid, position, 1)
 
     def peak(sign: float) -> Floats:
         """Newton's method, from the best inner sample and only ever uphill."""
         spacing = _GRID[1]
         at = spacing * (1 + (sign * samples[1:-1]).argmax(axis=0))
         for _ in range(4):
-            step = _horner(velocity, at) / np.maximum(np.abs(_horner(acceleration, at)), 1e-100)
+            bend = np.abs(_horner(acceleration, at)) * length
+            step = _horner(velocity, at) / np.maximum(bend, 1e-100)
             at = np.clip(at + sign * np.clip(step, -spacing, spacing), 0.0, 1.0)
         return _horner(position, at)
 
     return Extremes(
         lowest=np.minimum(samples.min(axis=0), peak(-1.0)),
         highest=np.maximum(samples.max(axis=0), peak(1.0)),
-        speed=np.abs(np.tensordot(basis, velocity, 1)).max(axis=0) / length,
-        acceleration=np.abs(np.tensordot(basis, acceleration, 1)).max(axis=0) / length**2,
+        speed=np.abs(np.tensordot(grid, velocity, 1)).max(axis=0),
+        acceleration=np.abs(np.tensordot(grid, acceleration, 1)).max(axis=0),
     )
 
 

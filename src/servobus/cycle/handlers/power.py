@@ -151,6 +151,10 @@ class Power:
 
         for axis in axes:
             yield from axis.diagnosed()
+        # A stop under way still writes set-points for the joints that dropped out of it.
+        for group in self._cycle.groups.values():
+            if any(axis in axes and not axis.powered for axis in group.axes):
+                yield from group.rest()
         if refusals := [axis.refusal() for axis in axes if axis.fault or not axis.online]:
             raise Refused("; ".join(refusals))
         not_stopped()

@@ -9,7 +9,7 @@ from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.axis import Axis
 from servobus.cycle.context import Context
 from servobus.cycle.messages import Ending, Outcome
-from servobus.motion.limits import Flags, Floats, columns
+from servobus.motion.limits import Flags, Floats, any_set, columns
 from servobus.motion.ramps import braking_speed, ramp
 
 ARRIVED = Outcome(Ending.SUCCEEDED)
@@ -40,7 +40,7 @@ class Part:
         arrays, where = self.arrays, self.columns
         state = ramp(arrays.setpoint[:3, where], wanted, self.limits.acceleration, self.period)
         arrays.setpoint[:3, where] = state
-        state[POSITION] -= state[VELOCITY] * arrays.delay[where]
+        state[POSITION] -= state[VELOCITY] * (arrays.delay[where] - arrays.sample_offset)
         arrays.reference[:, where] = state
 
     def first(self, flags: Flags) -> tuple[int, Axis]:
@@ -77,7 +77,7 @@ class Motion(ABC):
     def not_following(self, tolerance: Floats) -> Outcome | None:
         error = self.part.arrays.error[self.part.columns]
         off = np.abs(error) > tolerance
-        if not np.count_nonzero(off):
+        if not any_set(off):
             return None
         index, axis = self.part.first(off)
         return Outcome(

@@ -18,7 +18,7 @@ from servobus.cycle.motions.streams import Streamed
 _MEASURED_EFFORT = 2
 _SLEW_TIME = 0.05  # s, from nothing to the effort limit
 _RESTRAINED_SHARE = 0.95  # of the speed that restrains, so that noise does not hand over
-_PATIENT_EXCESS, _PATIENCE = 0.02, 0.03  # of the effort limit, for this long, frees the joint
+_PATIENT_EXCESS, _PATIENCE = 0.002, 0.03  # of the effort limit, for this long, frees the joint
 _SUDDEN_EXCESS = 0.25
 
 

@@ -1,5 +1,8 @@
 """Following a planned trajectory, and judging it by its tolerances."""
 
+from collections.abc import Sequence
+from itertools import compress
+
 import numpy as np
 
 from servobus.core.drive import Mode
@@ -7,12 +10,28 @@ from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.messages import Ending, Outcome, Prepare
 from servobus.cycle.motions.base import ARRIVED, Motion, Part
 from servobus.motion.limits import Floats, columns
-from servobus.motion.path_clock import PathClock
+from servobus.motion.path_clock import PathClock, Sampler
 from servobus.motion.ramps import approach_velocity, ramp
 from servobus.motion.spline import Spline
 
 # A slow axis looks further ahead than this, but the others' stop must not wait for it.
 _LONGEST_STOP_LEAD = 0.02
+
+
+class _Lane:
+    """Writes a path's state at one time into some axes' columns of three rows."""
+
+    def __init__(self, path: PathClock, part: Part, chosen: Sequence[bool], rows: Floats) -> None:
+        self._sampler = Sampler(path, columns(list(compress(part.places, chosen))))
+        self._rows = rows
+        where = [axis.column for axis in compress(part.axes, chosen)]
+        self._where = columns(where)
+        self._state = rows if len(where) == rows.shape[1] else np.empty((3, len(where)))
+
+    def write(self, time: float) -> None:
+        self._sampler.write(time, self._state)
+        if self._state is not self._rows:
+            self._rows[:, self._where] = self._state
 
 
 class Following(Motion):
@@ -24,10 +43,9 @@ class Following(Motion):
         spline = Spline(plan.knots, plan.coefficients)
         self.path = PathClock(spline, acceleration, plan.start_at, plan.rate)
         self.path.steer(plan.start_at, plan.scaling)
-        self._own = columns(part.places)
-        self._path_tolerance = plan.tolerances.path[:, self._own]
-        self._checks_velocity = bool(np.isfinite(self._path_tolerance[VELOCITY]).any())
-        self._goal_tolerance = plan.tolerances.goal[:, self._own]
+        self._path_tolerance, self._speed_tolerance = plan.tolerances.path[:, part.places]
+        self._checks_velocity = bool(np.isfinite(self._speed_tolerance).any())
+        self._goal_tolerance = plan.tolerances.goal[:, part.places]
         self._goal_time = plan.tolerances.goal_time
         self._ended_at: float | None = None
         self._offset: Floats | None = None
@@ -36,14 +54,9 @@ class Following(Motion):
         # Each axis gets the path early by its own delay, so that all move together.
         delays = part.arrays.delay[part.columns].tolist()
         self.lead: float = max(delays)
+        self._reference = _Lane(self.path, part, [True] * len(delays), part.arrays.reference)
         self._lanes = [
-            (
-                delay,
-                columns(
-                    [place for place, d in zip(part.places, delays, strict=True) if d == delay]
-                ),
-                columns([a.column for a, d in zip(part.axes, delays, strict=True) if d == delay]),
-            )
+            (delay, _Lane(self.path, part, [d == delay for d in delays], part.arrays.setpoint[:3]))
             for delay in sorted(set(delays))
         ]
 
@@ -78,10 +91,9 @@ class Following(Motion):
                 self._catch_up()
 
     def _sample(self, now: float) -> None:
-        arrays, sample = self.part.arrays, self.path.sample
-        arrays.reference[:, self.part.columns] = sample(now)[:, self._own]
-        for delay, places, where in self._lanes:
-            arrays.setpoint[:3, where] = sample(now + delay)[:, places]
+        self._reference.write(now + self.part.arrays.sample_offset)
+        for delay, lane in self._lanes:
+            lane.write(now + delay)
 
     def _resume(self, now: float) -> None:
         """After skipped cycles, go on from the last set-point sent and not from the path."""
@@ -133,7 +145,7 @@ class Following(Motion):
     def judge(self, now: float) -> Outcome | None:
         if self._ended_at is None:
             if self.path.read(now)[0] < self.path.spline.duration or self._offset is not None:
-                return self.not_following(self._path_tolerance[POSITION]) or self._off_speed()
+                return self.not_following(self._path_tolerance) or self._off_speed()
             self._ended_at = now
         part = self.part
         error = np.abs(part.arrays.error[part.columns])
@@ -159,12 +171,12 @@ class Following(Motion):
             return None
         part = self.part
         error = np.abs(part.arrays.reference[VELOCITY] - part.arrays.measured[VELOCITY])
-        off = error[part.columns] > self._path_tolerance[VELOCITY]
+        off = error[part.columns] > self._speed_tolerance
         if not off.any():
             return None
         index, axis = part.first(off)
         return Outcome(
             Ending.OFF_PATH,
             f"{axis.name} is {error[axis.column]:.4g} off its path's velocity, and the tolerance "
-            f"is {self._path_tolerance[VELOCITY, index]:.4g}",
+            f"is {self._speed_tolerance[index]:.4g}",
         )

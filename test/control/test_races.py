@@ -1,0 +1,97 @@
+"""Requests that meet while something else is still under way."""
+
+import numpy as np
+import pytest
+from support.machines import joint, machine_of, single
+from support.paths import quintic
+from support.rig import Rig
+from support.rules import assert_smooth, assert_still, reach_speed
+
+from servobus.control.goals import Point, Trajectory
+from servobus.cycle import messages as m
+from servobus.sim.bus import Fault
+
+
+@pytest.fixture
+def two_buses():
+    joints = {"a": joint("faulhaber-can"), "b": joint("hiwin")}
+    return Rig(machine_of(joints), relayed=True).activate()
+
+
+def test_a_joint_enabled_again_while_its_group_still_brakes_does_not_leap():
+    slow = joint("faulhaber-can", address=5, limits={"velocity": 1.0, "acceleration": 1.0})
+    rig = Rig(machine_of({"a": joint("faulhaber-can"), "b": slow})).activate()
+    rig.move_to({"a": 2.9, "b": 2.9})
+    rig.run(1.3)
+    rig.inject("a", Fault.FAULT)
+    rig.run(0.05)
+    rig.inject("a", Fault.FAULT, False)
+    rig.run(0.3)
+    rig.reset_faults()
+    since = rig.now
+    rig.activate()
+    rig.run(1.0)
+    assert np.ptp(rig.history("a", since).position) < 0.01
+
+
+def test_a_drive_that_falls_silent_short_of_its_goal_has_not_arrived():
+    rig = Rig(single("faulhaber-can")).activate()
+    rig.inject("j", Fault.BLOCK)
+    goal = rig.move_to({"j": 0.05})
+    rig.run(0.5)
+    rig.inject("j", Fault.UNPLUG)
+    assert rig.finish(goal).ending is m.Ending.FAULT
+
+
+def test_a_stream_for_one_joint_ends_the_run_of_the_other():
+    joints = {name: joint("faulhaber-can", address=n) for n, name in enumerate("ab", 1)}
+    rig = Rig(machine_of(joints, {"v": {"type": "velocity", "joints": ["a", "b"]}})).activate()
+    goal = rig.controller("v").run([], [1.0, 1.0], 3600.0)
+    reach_speed(rig, "b", 0.99)
+    rig.controller("v").stream(["a"], [0.0])
+    rig.run(0.2)
+    assert goal.outcome.ending is m.Ending.REPLACED
+    assert_still(rig, "b")
+
+
+def test_a_refused_stream_does_not_leave_the_goal_that_it_ended_running():
+    rig = Rig(single("faulhaber-can")).activate()
+    rig.inject("j", Fault.LIMIT_POSITIVE)
+    rig.run(0.05)
+    goal = rig.move_to({"j": -2.5}, speed=0.2)
+    reach_speed(rig, "j", 0.7)
+    rig.arm.stream(["j"], [1.0])
+    rig.run(0.1)
+    assert goal.outcome.ending is m.Ending.REPLACED
+    assert_still(rig, "j")
+
+
+def test_a_rolling_window_that_begins_during_a_stop_gets_going(two_buses):
+    rig = two_buses
+    goal = rig.move_to({"a": 1.0, "b": 1.0}, speed=0.05)
+    rig.run(0.2)
+    rig.arm.cancel(goal)
+    for step in range(100):
+        points = [Point(k / 100, [0.003 * (step + k)] * 2, [0.3] * 2) for k in range(10)]
+        rig.arm.follow(Trajectory(["a", "b"], points, stamp=rig.now), rolling=True)
+        rig.run(0.01)
+    assert rig.truth("b").velocity == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize("request_", [m.Stop(), m.Disable()])
+def test_an_enable_right_after_a_stop_is_not_undone_by_the_stops_echo(two_buses, request_):
+    for request in (request_, m.Enable()):
+        answer = two_buses.send("a", request)
+        two_buses.until(lambda answer=answer: answer.done)
+    two_buses.run(0.2)
+    assert two_buses.axis("a").refusal == ""
+    assert two_buses.axis("b").halted
+
+
+def test_a_new_goal_during_a_sped_up_one_keeps_the_limits():
+    rig = Rig(single("faulhaber-can", sim={"position": -2.5})).activate()
+    rig.arm.scale(2.0)
+    rig.follow(["j"], quintic([-2.5], [2.5], 10.0, 1.0))
+    rig.run(2.0)
+    assert rig.finish(rig.move_to({"j": -2.9})).succeeded
+    assert_smooth(rig, "j")
