@@ -167,5 +167,5 @@ def _check_position(joint: Joint, values: Values) -> None:
     if ends is None or not all(low <= to_counts(joint, end) <= high for end in ends):
         raise DriveError(
             f"the drive's position wraps from {high} to {low} (0x607B), within the joint's travel. "
-            "Widen that range to 32 bits under `parameters`"
+            f"Under `parameters`, set its sub-indices 1 and 2 to {-(2**31)} and {2**31 - 1}"
         )
