@@ -39,7 +39,7 @@ from trajectory_msgs.msg import JointTrajectory
 from servobus.control.bus import BusProxy
 from servobus.control.relay import RelayChannel
 from servobus.cycle import messages as m
-from servobus.errors import BadInput
+from servobus.errors import BadInput, Refused
 from servobus.machine.load import load_machine
 from servobus.ros import hidden
 from servobus.ros.actions import MOST_GOALS_A_SECOND
@@ -281,7 +281,7 @@ def test_a_jammed_joint_aborts_with_the_code_of_its_tolerance(bench, ros, tolera
     finally:
         bench.inject("a", Fault.BLOCK, active=False)
     assert (status, result.error_code) == (ABORTED, code), result.error_string
-    assert result.error_string.startswith("a")
+    assert result.error_string.startswith("a is ")
     assert bench.command("reset_fault").success
 
 
@@ -422,7 +422,7 @@ def test_after_stop_motion_needs_enable(bench, ros):
 def test_a_stop_overtakes_a_flood_of_goals(bench, ros):
     action = ros.action(FollowJointTrajectory, "arm/follow_joint_trajectory")
     goal = FollowJointTrajectory.Goal(trajectory=trajectory(BOTH, [(30.0, [0.0, 0.0])]))
-    sent = [action.send_goal_async(goal) for _ in range(90)]
+    sent = [action.send_goal_async(goal) for _ in range(MOST_GOALS_A_SECOND - 5)]
     assert bench.command("stop").success
     answers = [ros.finish(future) for future in sent]
     assert not answers[-1].accepted  # it was sent before the stop, and read after it
@@ -499,6 +499,9 @@ def test_the_command_line_can_ask_what_has_no_service(ros):
         return hidden.value_of(ros.call(Ask, "can/_ask", request=hidden.question(request).request))
 
     assert "motor_rated_current" in [each.name for each in ask(m.ListParameters("a"))]
+    assert isinstance(ask(m.ReadHistory("a")), tuple)
+    with pytest.raises(Refused, match="Disable it"):
+        ask(m.StoreParameters("a"))
     report, axes, _ = ask(m.Describe())
     assert (report.active_controllers, axes["b"].online) == (("arm",), True)
     with pytest.raises(BadInput, match="of its own"):
@@ -540,21 +543,27 @@ def test_transitions_follow_the_table_and_explain_their_failures(bench, ros):
     assert not ros.call(ChangeState, "can/change_state", transition=by_number).success
     assert "can is unconfigured" in ros.trigger("can/_last_error").message
 
-    bench.inject("b", Fault.UNPLUG)
+    bench.inject("b", Fault.UNPLUG)  # so that configuring has to wait
     try:
-        failing = ros.call_async(
-            ChangeState, "can/change_state", transition=Transition(label="configure")
-        )
-        ros.until(lambda: failing.done() or ros.state("can") == "configuring")
+        configure = Transition(label="configure")
+        waiting = ros.call_async(ChangeState, "can/change_state", transition=configure)
+        ros.until(lambda: ros.state("can") == "configuring")
         assert bench.command("stop").success
-        assert not ros.finish(failing).success
+        assert not ros.transit("can", "transition_success")
+        assert not waiting.done()
     finally:
         bench.inject("b", Fault.UNPLUG, active=False)
-    assert ros.trigger("can/_last_error").message.startswith("b: ")
-    assert ros.state("can") == "unconfigured"
-
-    assert ros.transit("can", "configure"), ros.trigger("can/_last_error").message
+    assert ros.finish(waiting).success, ros.trigger("can/_last_error").message
     assert (len(bench.here()), powered()) == (2, [0, 0])
+
+    bench.inject("b", Fault.FAULT)
+    try:
+        assert not ros.transit("can", "activate")
+    finally:
+        bench.inject("b", Fault.FAULT, active=False)
+    assert ros.trigger("can/_last_error").message.startswith("b: ")
+    assert (ros.state("can"), powered()) == ("inactive", [0, 0])
+    assert bench.command("reset_fault").success
     assert ros.transit("can", "activate"), ros.trigger("can/_last_error").message
     assert (powered(), ros.trigger("can/_last_error").message) == ([1, 1], "")
 

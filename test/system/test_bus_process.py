@@ -26,7 +26,6 @@ def domain(tmp_path):
     [
         ("canopen", "faulhaber-can", signal.SIGINT),
         ("ethercat", "faulhaber-ecat", signal.SIGTERM),
-        ("mechatrolink", "hiwin", signal.SIGINT),
     ],
 )
 def test_a_goal_succeeds_and_a_signal_in_the_next_ramps_and_disables(
@@ -60,28 +59,40 @@ def test_a_goal_succeeds_and_a_signal_in_the_next_ramps_and_disables(
     assert truth.position[-1] - braking_from > 0.04
 
 
-def test_a_namespaced_node_homes_and_ends_after_shutdown(domain):
-    joints = {"j": joint("faulhaber-can", offset=0.5, sim={"position": 0.7})}
-    file = domain.write_machine(machine_data(joints, **SLOW))
-    arguments = ["-r", "__ns:=/left", "-r", "__node:=other", "-p", "sim:=true"]
+def test_a_mechatrolink_node_in_a_namespace_moves_homes_and_shuts_down(domain):
+    file = domain.write_machine(machine_data({"j": joint("hiwin", offset=0.5)}, **SLOW))
+    names = ["-r", "__ns:=/left", "-r", "__node:=other"]
+    parameters = [
+        "-p",
+        f"machine:={file}",
+        "-p",
+        "sim:=true",
+        "-p",
+        f"truth:={domain.truth_folder}",
+    ]
     process = domain.start(
-        "servobus.ros.bus_main", "canopen", "--ros-args", *arguments, "-p", f"machine:={file}"
+        "servobus.ros.bus_main", "mechatrolink", "--ros-args", *names, *parameters
     )
     ros = domain.client("left")
-    assert ros.transit("can", "configure")
-    status, result = ros.send(Home, "can/home").finish()
-    assert (status, result.message[:1]) == (GoalStatus.STATUS_ABORTED, "j")
+    assert ros.transit("ml", "configure")
+    status, result = ros.send(Home, "ml/home").finish()
+    assert (status, "enable" in result.message.lower()) == (GoalStatus.STATUS_ABORTED, True)
 
-    assert ros.transit("can", "activate")
-    goal = ros.send(Home, "can/home")
+    assert ros.transit("ml", "activate")
+    status, result = ros.follow("arm", ["j"], [(0.6, [0.3], [0.0])]).finish()
+    assert status == GoalStatus.STATUS_SUCCEEDED, result.error_string
+    assert domain.truth_until_now("ml", "j").position[-1] == pytest.approx(0.3, abs=0.01)
+
+    goal = ros.send(Home, "ml/home")
     status, result = goal.finish()
     assert (status, result.success) == (GoalStatus.STATUS_SUCCEEDED, True), result.message
     assert goal.feedback[0].joints == ["j"]
     assert ros.next(JointState, "joint_states").position[0] == pytest.approx(0.5, abs=0.05)
 
     process.family()
-    assert ros.transit("can", "shutdown")
+    assert ros.transit("ml", "shutdown")
     assert (process.wait(), process.family()) == (0, [])
+    assert not domain.truth("ml", "j").powered[-1]
 
 
 def test_bad_arguments_exit_with_2_and_say_why(domain):

@@ -30,7 +30,7 @@ from servobus.ros.topics import COMMAND, LATCHED, STATE
 # A node serves nothing else while it reads and plans a trajectory.
 MOST_POINTS = 10_000
 MOST_VALUES = 60_000  # points times the controller's joints
-LARGEST_TRAJECTORY = 4 * 2**20
+LARGEST_TRAJECTORY = 2 * 2**20
 
 _Result = FollowJointTrajectory.Result
 _ERROR_CODES = {
