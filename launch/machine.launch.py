@@ -8,7 +8,6 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.substitutions import LaunchConfiguration
-from launch.utilities.type_utils import coerce_to_type
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -43,7 +42,9 @@ def nodes(context):
         return LaunchConfiguration(name).perform(context)
 
     def flag(name):
-        return coerce_to_type(text(name), bool)
+        if text(name).lower() not in ("true", "false"):
+            raise RuntimeError(f"{name}:={text(name)} is neither true nor false.")
+        return text(name).lower() == "true"
 
     file = Path(text("machine")).expanduser().absolute()
     namespace = full_namespace(text("namespace")).lstrip("/") or None

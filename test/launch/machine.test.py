@@ -1,12 +1,9 @@
-"""Run it with `PYTHONPATH=test:$PYTHONPATH launch_test FILE`. It ends as by Ctrl-C."""
+"""Bring-up, each transition, goals and a fault. It ends as by Ctrl-C."""
 
 import unittest
 
-import pytest
-
-pytest.importorskip("launch_testing")
-
 import launch_testing
+import pytest
 from action_msgs.msg import GoalStatus
 from launch_testing.asserts import assertExitCodes
 from support.paths import quintic
@@ -14,7 +11,6 @@ from support.ros_cell import ARM
 from support.ros_launch import START, launch_cell
 
 
-@pytest.mark.launch_test
 def generate_test_description():
     return launch_cell()
 
@@ -24,7 +20,7 @@ class TestRunning(unittest.TestCase):
         proc_output.assertWaitFor("ready: cell is configured", timeout=START, stream="stdout")
 
     def test_bring_up_enables_nothing(self, cell):
-        """The first, by name."""
+        # unittest runs this one first, by its name.
         assert cell.states() == {"inactive"}
         assert not cell.send_conveyor(0.1).accepted
 

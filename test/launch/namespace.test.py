@@ -1,17 +1,12 @@
-"""Run it with `PYTHONPATH=test:$PYTHONPATH launch_test FILE`. It ends by the manager's shutdown."""
+"""An active machine in a namespace. It ends by the manager's `shutdown`."""
 
 import unittest
-
-import pytest
-
-pytest.importorskip("launch_testing")
 
 import launch_testing
 from launch_testing.asserts import assertExitCodes
 from support.ros_launch import START, launch_cell
 
 
-@pytest.mark.launch_test
 def generate_test_description():
     return launch_cell(activate="true", namespace="left")
 
