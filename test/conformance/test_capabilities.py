@@ -193,3 +193,11 @@ def test_no_torque_lets_a_joint_at_its_speed_limit_coast_down(kind):
         assert rig.truth("j").velocity > 3.5
         rig.run(1.0, lambda: controller.stream([], [0.0]))
         assert rig.truth("j").velocity < 2.8
+
+
+def test_a_stall_of_30_ms_does_not_carry_a_joint_past_its_limit(rig):
+    rig.switch_to("j_velocity").run([], [4.0], 2.0)
+    rig.until(lambda: rig.truth("j").position > 2.55)
+    rig.stall("j", 0.03)
+    rig.run(1.0)
+    assert_within_limits(rig, "j")

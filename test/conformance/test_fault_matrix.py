@@ -117,7 +117,8 @@ def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, act
         succeeded, message = verdict(answer)
         if activity in MOVING or not succeeded:
             assert not succeeded
-            assert message.startswith("j") and len(message) > 30
+            assert message.startswith("j")
+            assert len(message) > 30
     assert rig.axis("j").refusal.startswith("j")
     assert abs(rig.truth("mate").velocity) < 0.01
     assert_smooth(rig, "mate", struck)

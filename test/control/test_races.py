@@ -1,5 +1,7 @@
 """Requests that meet while something else is still under way."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.machines import joint, machine_of, single
@@ -8,7 +10,9 @@ from support.rig import Rig
 from support.rules import assert_smooth, assert_still, reach_speed
 
 from servobus.control.goals import Point, Trajectory
+from servobus.core.drive import Status
 from servobus.cycle import messages as m
+from servobus.errors import Refused
 from servobus.sim.bus import Fault
 
 
@@ -60,6 +64,10 @@ def test_a_refused_stream_does_not_leave_the_goal_that_it_ended_running():
     rig.run(0.05)
     goal = rig.move_to({"j": -2.5}, speed=0.2)
     reach_speed(rig, "j", 0.7)
+    with pytest.raises(Refused, match="limit switch"):
+        rig.arm.stream(["j"], [1.0])
+    assert not goal.done
+    rig.buses["can"].axes["j"] = replace(rig.axis("j"), status=Status())  # as if it were news
     rig.arm.stream(["j"], [1.0])
     rig.run(0.1)
     assert goal.outcome.ending is m.Ending.REPLACED
@@ -95,3 +103,35 @@ def test_a_new_goal_during_a_sped_up_one_keeps_the_limits():
     rig.run(2.0)
     assert rig.finish(rig.move_to({"j": -2.9})).succeeded
     assert_smooth(rig, "j")
+
+
+def test_homing_that_begins_during_a_switch_is_not_taken_over():
+    joints = {name: joint("faulhaber-can", address=n) for n, name in enumerate("ab", 1)}
+    controllers = {
+        "arm": {"type": "trajectory", "joints": ["a"]},
+        "spin": {"type": "velocity", "joints": ["b"], "active": False},
+    }
+    joints["b"]["homing"] = {"method": 19, "search_velocity": 0.5}
+    rig = Rig(machine_of(joints, controllers)).activate()
+    rig.move_to({"a": 2.9})
+    reach_speed(rig, "a", 3.9)
+    switch = rig.send("a", m.Switch(("spin",), ("arm",)))
+    rig.run(0.02)
+    rig.ask("b", m.Home(("b",)))
+    assert "b is busy homing" in str(switch.error)
+    assert rig.arm.active
+
+
+def test_speed_scaling_also_governs_a_drives_own_move():
+    rig = Rig(single("ecmm04x", accept_unguarded=False)).activate()
+    rig.arm.scale(0.0)
+    with pytest.raises(Refused, match="speed scaling is 0"):
+        rig.move_to({"j": 2.0})
+    rig.arm.scale(0.25)
+    goal = rig.move_to({"j": 2.0})
+    rig.run(0.5)
+    assert rig.truth("j").velocity == pytest.approx(1.0, abs=0.02)
+    rig.arm.scale(0.0)
+    rig.run(0.2)
+    assert goal.outcome.ending is m.Ending.STOPPED
+    assert_still(rig, "j")

@@ -121,12 +121,20 @@ def test_a_stamp_of_now_keeps_the_whole_trajectory(rig):
         ({"path_tolerance": {"a": Tolerance(0.05)}}, Ending.OFF_PATH, 0.1),
         ({"path_tolerance": {"a": Tolerance(-1, 0.1)}}, Ending.OFF_PATH, 0.0),
         ({"path_tolerance": {"a": Tolerance(-1)}}, Ending.OFF_GOAL, 2.0),
-        ({"path_tolerance": {"a": Tolerance(-1)}, "goal_time_tolerance": 0.2}, Ending.OFF_GOAL, 1.2),
-        ({"path_tolerance": {"a": Tolerance(0.6)}, "goal_tolerance": {"a": Tolerance(0.6)}}, Ending.SUCCEEDED, 1.0),
+        (
+            {"path_tolerance": {"a": Tolerance(-1)}, "goal_time_tolerance": 0.2},
+            Ending.OFF_GOAL,
+            1.2,
+        ),
+        (
+            {"path_tolerance": {"a": Tolerance(0.6)}, "goal_tolerance": {"a": Tolerance(0.6)}},
+            Ending.SUCCEEDED,
+            1.0,
+        ),
         ({"path_tolerance": {"a": Tolerance(-1), "b": Tolerance(-2)}}, Ending.OFF_PATH, 0.8),
         ({"path_tolerance": {"a": Tolerance(-1), "c": Tolerance(1)}}, Ending.OFF_PATH, 0.8),
     ],
-)  # fmt: skip
+)
 def test_tolerances_decide_how_a_jammed_goal_ends(rig, settings, ending, after):
     rig.inject("a", Fault.BLOCK)
     sent = rig.now
@@ -250,3 +258,76 @@ def test_after_missed_cycles_the_set_point_catches_up_without_a_jump(rig, second
 def test_dense_positions_with_a_cruise_are_accepted(rig):
     points = [point[:2] for point in trapezoid(0.5, -2.5, 3.5, 15.0)]
     assert rig.finish(rig.follow(["a"], points)).succeeded
+
+
+@pytest.mark.parametrize("distance", [0.12, 0.19, 0.2376])
+def test_a_time_optimal_plan_whose_ramps_fall_between_its_samples_is_accepted(distance):
+    limits = {"velocity": 0.25, "acceleration": 10.0}
+    rig = Rig(single("faulhaber-can", limits=limits, homing={})).activate()
+    points = trapezoid(0.0, distance, 0.25, 10.0)
+    assert rig.finish(rig.follow(["j"], points)).succeeded
+    assert_within_limits(rig, "j")
+
+
+def test_a_final_segment_under_a_millisecond_is_merged(rig):
+    """As MoveIt's planner gives it: at rest already, though the position still changes."""
+    points = trapezoid(0.5, 2.9016, 4.0, 20.0)
+    time, position, _, acceleration = points[-2]
+    assert points[-1][0] - time < 0.001
+    points[-2] = (time, position, [0.0], acceleration)
+    assert rig.finish(rig.follow(["a"], points)).succeeded
+
+
+def test_a_sliders_point_that_leaves_no_time_for_ramps_is_reached_a_little_late(rig):
+    goal = rig.arm.follow(Trajectory(["a"], [Point(0.6, [2.9])]), rolling=True)
+    assert rig.finish(goal).succeeded
+    assert_smooth(rig, "a")
+    with pytest.raises(Refused, match="velocity"):
+        rig.arm.follow(Trajectory(["a"], [Point(0.5, [0.0])]), rolling=True)
+
+
+def test_a_stall_that_leaves_the_path_by_more_than_the_tolerance_aborts(rig):
+    goal = rig.follow(["a"], quintic([0.5], [-2.5]), path_tolerance={"a": Tolerance(0.1)})
+    rig.run(1.2)
+    rig.stall("a", 0.1)
+    assert "stalled" in rig.finish(goal).message
+
+
+def test_after_lost_frames_the_set_point_goes_back_to_the_joint_and_catches_up(rig):
+    goal = rig.move_to({"a": -2.9}, speed=0.5)
+    rig.run(0.5)
+    rig.sims["can"].lose_frames(0.1)
+    rig.run(0.115)
+    assert abs(rig.history("a").setpoint[-1] - rig.truth("a").position) < 0.04
+    assert rig.finish(goal).succeeded
+
+
+def test_a_joint_jammed_under_a_position_stream_does_not_leap_when_freed(rig):
+    rig.inject("a", Fault.BLOCK)
+    rig.run(0.5, lambda: rig.arm.stream(["a"], [0.85]))
+    rig.run(1.0)
+    rig.inject("a", Fault.BLOCK, False)
+    assert_still(rig, "a", within=0.02)
+    assert "a is 0.35 off" in rig.notices[0]
+
+
+def test_a_failed_topic_trajectory_halts_so_that_its_stream_does_not_go_on(rig):
+    rig.inject("a", Fault.BLOCK)
+    goal = rig.arm.follow(Trajectory(["a"], [Point(1.0, [1.5])]), rolling=True)
+    assert rig.finish(goal).ending is Ending.OFF_PATH
+    assert rig.axis("a").halted
+
+
+def test_a_joint_left_out_of_a_position_stream_just_stops(rig):
+    rig.move_to({"b": 2.9})
+    rig.until(lambda: rig.truth("b").position > -0.3)
+    rig.run(0.6, lambda: rig.arm.stream(["a"], [0.5]))
+    assert rig.truth("b").position == pytest.approx(-0.14, abs=0.1)
+
+
+def test_a_stream_that_takes_over_from_hard_braking_keeps_the_position_limit(rig):
+    goal = rig.follow(["a"], [(1.0, [2.7], [3.9]), (1.154, [3.0], [0.0])])
+    rig.until(lambda: rig.history("a").setpoint[-1] > 2.72)
+    rig.run(0.5, lambda: rig.arm.stream(["a"], [3.0]))
+    assert goal.outcome.ending is Ending.REPLACED
+    assert rig.history("a").setpoint.max() < 3.0005

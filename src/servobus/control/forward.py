@@ -25,11 +25,11 @@ class ForwardController(Controller):
         if not 0 < duration <= _LONGEST_RUN:
             raise BadInput(f"the duration is {duration:g} s, and must lie between 0 and a day")
         for report, limit in zip(self.reports(), self._most, strict=True):
-            value, status = wanted.get(report.joint, 0.0), report.status
+            value = wanted.get(report.joint, 0.0)
             if abs(value) > limit:
                 kind = self.settings.type
                 raise Refused(f"{value:g} is beyond {report.joint}'s {kind} limit of {limit:g}")
-            if (value > 0 and status.positive_limit) or (value < 0 and status.negative_limit):
+            if report.status.switch_ahead(value):
                 raise Refused(f"{report.joint} is on a limit switch. Move it the other way")
         self.check_ready()
         goal = self._latest = Goal()

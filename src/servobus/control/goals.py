@@ -18,7 +18,8 @@ from servobus.motion.limits import Floats, JointLimits
 
 MOST_POINTS = 50_000
 _LONGEST = 7 * 24 * 3600.0
-_ROUNDING = 1e-3  # planners give limits back with their own rounding errors
+# MoveIt's time-optimal plans pass their own limits by rounding, and by up to 2.1 % in corners.
+_VELOCITY_SLACK, _ACCELERATION_SLACK = 1.001, 1.03
 _QUANTITIES = ("positions", "velocities", "accelerations")
 
 
@@ -108,11 +109,11 @@ def waypoints(trajectory: Trajectory, limits: JointLimits) -> Waypoints:
             f"time_from_start must increase, but point {index + 1} is at {times[index + 1]:g} s "
             f"and point {index} at {times[index]:g} s"
         )
-    for row, name, limit in (
-        (1, "velocity", limits.velocity),
-        (2, "acceleration", limits.acceleration),
+    for row, name, limit, slack in (
+        (1, "velocity", limits.velocity, _VELOCITY_SLACK),
+        (2, "acceleration", limits.acceleration, _ACCELERATION_SLACK),
     ):
-        for index, column in np.argwhere(np.abs(states[:, row]) > limit * (1 + _ROUNDING))[:1]:
+        for index, column in np.argwhere(np.abs(states[:, row]) > limit * slack)[:1]:
             raise BadInput(
                 f"point {index} gives {names[column]} the {name} {states[index, row, column]:.4g}, "
                 f"beyond its {name} limit of {limit[column]:.4g}"

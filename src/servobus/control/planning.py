@@ -163,7 +163,7 @@ def _lead_in(
         direct = _ending_at_rest(
             Waypoints(points.times - elapsed, points.states).starting_from(start.state), limits
         )
-        if too_far.any() or ahead > _MEANT_NOW or _within_limits(direct.extremes(), limits).all():
+        if too_far.any() or ahead > _MEANT_NOW or direct.extremes().within(limits).all():
             return direct
     elif too_far.any() and elapsed <= _MEANT_NOW and not window:
         column = int(too_far.argmax())
@@ -204,7 +204,7 @@ def _joined(body: Spline, entry: float, start: Start, limits: JointLimits, windo
         low, high = _range(start, limits)
         inside = ((peaks.lowest >= low) & (peaks.highest <= high)).all(axis=1)
         for margins in (False, True):
-            for index in np.flatnonzero(inside & _within_limits(peaks, limits, margins))[:1]:
+            for index in np.flatnonzero(inside & peaks.within(limits, margins))[:1]:
                 curve = Spline(np.array([0.0, lengths[index]]), curves[index : index + 1])
                 met = entry + lengths[index]
                 return curve.then(body.after(met)) if met < body.duration - 1e-9 else curve
@@ -212,10 +212,3 @@ def _joined(body: Spline, entry: float, start: Start, limits: JointLimits, windo
         "the joints cannot catch up with the trajectory within their limits. "
         "Start it from their present state, or give it more time"
     )
-
-
-def _within_limits(peaks: Extremes, limits: JointLimits, margins: bool = True) -> np.ndarray:
-    """For each piece."""
-    speed = limits.velocity * (VELOCITY_MARGIN if margins else 1.001)
-    acceleration = limits.acceleration * (ACCELERATION_MARGIN if margins else 1.001)
-    return np.asarray(((peaks.speed <= speed) & (peaks.acceleration <= acceleration)).all(axis=1))

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ from servobus.core.drive import Mode
 from servobus.cycle import messages as m
 from servobus.errors import BadInput, Refused, ServobusError
 from servobus.machine.model import Machine
+from servobus.motion.fitting import Waypoints
 from servobus.motion.limits import Floats, columns
 from servobus.motion.path_clock import PathClock
 
@@ -31,6 +33,7 @@ class _Order:
     plan: Callable[[Start, float], Plan]
     """From the joints' state at a time."""
     stamped: bool = False
+    streamed: bool = False
     effort: float = 0.0
     """Seconds that planning may take."""
 
@@ -58,7 +61,7 @@ class TrajectoryController(Controller):
         """The newest plan, for as long as the joints keep to it."""
         self._deferred: Callable[[], None] | None = None
         self._deferred_goal: Goal | None = None
-        self._streaming = False
+        self._streamed_at = -math.inf
         self._stops = 0
         """Stops that have not come to rest yet."""
         self._stops_ever = 0
@@ -84,10 +87,14 @@ class TrajectoryController(Controller):
 
         def plan(start: Start, at: float) -> Plan:
             elapsed = 0.0 if stamp is None else at - stamp - delay
+            if rolling and _is_a_nudge(points, start[places], self.limits.velocity[places]):
+                with suppress(Refused):
+                    return self._planner.follow(places, points, start, elapsed, window)
+                return self._planner.move_to(places, points.states[0, 0], start, 1.0)
             return self._planner.follow(places, points, start, elapsed, window)
 
         effort = _SECONDS_PER_VALUE * len(points.times) * len(self.joints)
-        return self._take(_Order(Goal(), tolerances, plan, stamp is not None, effort))
+        return self._take(_Order(Goal(), tolerances, plan, stamp is not None, rolling, effort))
 
     def move_to(
         self, joints: Sequence[str], positions: Sequence[float], speed: float = 1.0
@@ -100,7 +107,9 @@ class TrajectoryController(Controller):
         self._check_ready(Mode.POSITION, Mode.POINT_TO_POINT)
         self._planner.check_points(places, target[None], self._present())
         if any(report.mode is Mode.POINT_TO_POINT for report in self.reports()):
-            goal = Goal()
+            if not self.scaling:
+                raise Refused("the speed scaling is 0, and a drive's own move cannot wait for it")
+            goal, speed = Goal(), speed * min(self.scaling, 1.0)
             self._once_at_rest(goal, lambda: self._approach(goal, targets, speed))
             return goal
 
@@ -113,8 +122,11 @@ class TrajectoryController(Controller):
         """Positions to make for, good for the controller's time-out. They replace a goal."""
         targets = goals.values_by_joint(joints, positions, self.joints)
         self._check_ready(Mode.POSITION)
+        here = dict(zip(self.joints, self._present().state[0], strict=True))
+        travel = np.array([targets.get(joint, here[joint]) - here[joint] for joint in self.joints])
+        self._check_switches(np.array([np.minimum(travel, 0.0), np.maximum(travel, 0.0)]))
         self._end_goals(REPLACED)
-        self._streaming = True
+        self._streamed_at = self._now()
         self._stream(targets, self.limits.low.tolist(), self.limits.high.tolist())
 
     def cancel(self, goal: Goal) -> None:
@@ -127,8 +139,15 @@ class TrajectoryController(Controller):
         """0 pauses. Above 1, a trajectory goes only as fast as its limits allow."""
         if not 0 <= factor < math.inf:
             raise BadInput(f"the speed scaling factor is {factor}, and must be 0 or more")
-        self.scaling = factor
-        if self._flight and self._flight.clock:
+        before, self.scaling = self.scaling, factor
+        if self._flight and not self._flight.clock and factor < min(before, 1.0):
+            self._stop(
+                m.Outcome(
+                    m.Ending.STOPPED, "a drive's own move cannot be slowed, so it was stopped"
+                )
+            )
+        if self._flight and self._flight.clock and factor != before:
+            self._flight.clock.read(self._now())  # lets it forget the orders that are past
             at, scaling = self._now() + self.lead, min(factor, self._flight.fastest)
             self._flight.clock.steer(at, scaling)
             for bus in self._buses:
@@ -175,6 +194,11 @@ class TrajectoryController(Controller):
         transit = max(bus.channel.latency + 2 * bus.period for bus in self._buses)
         return transit + max(report.delay for report in self.reports())
 
+    @property
+    def _streaming(self) -> bool:
+        """Until the reports are sure to show a streamed command's motion."""
+        return self._now() < self._streamed_at + self.settings.timeout + 2 * self.lead
+
     def _present(self) -> Start:
         snapshot = self.snapshot()
         if snapshot is None:
@@ -219,7 +243,7 @@ class TrajectoryController(Controller):
                     start.state[2], *np.outer([-1, 1], self.limits.acceleration)
                 )
         plan = order.plan(start, at)
-        self._check_switches(plan)
+        self._check_switches(plan.travel)
         if not (self._flight or order.stamped):
             at = self._now() + self.lead + order.effort / 2  # a plan from rest fits any time
         scaling = min(self.scaling, plan.fastest)
@@ -242,15 +266,15 @@ class TrajectoryController(Controller):
             rate,
             scaling,
             order.tolerances,
+            order.streamed,
         )
         self._prepare(flight, prepare)
 
-    def _check_switches(self, plan: Plan) -> None:
-        for report, down, up, slack in zip(
-            self.reports(), *plan.travel, self.limits.goal_tolerance, strict=True
-        ):
-            status = report.status
-            if (status.positive_limit and up > slack) or (status.negative_limit and -down > slack):
+    def _check_switches(self, travel: Floats) -> None:
+        """`travel` has rows of how far each joint is to go down and up."""
+        real = travel * (np.abs(travel) > self.limits.goal_tolerance)
+        for report, headings in zip(self.reports(), real.T, strict=True):
+            if any(map(report.status.switch_ahead, headings)):
                 raise Refused(f"{report.joint} is on a limit switch. Move it the other way")
 
     def _prepare(self, flight: _Flight, prepare: m.Prepare) -> None:
@@ -305,7 +329,7 @@ class TrajectoryController(Controller):
             goal.settle(outcome)
 
     def _stop(self, outcome: m.Outcome, halting: Collection[BusProxy] = ()) -> None:
-        self._streaming = False
+        self._streamed_at = -math.inf
         self._stops_ever += 1
         # A cancel is in no hurry, so the buses brake from one moment and keep to the path.
         at = self._now() + self.lead if outcome is CANCELED and len(self._buses) > 1 else 0.0
@@ -345,3 +369,10 @@ class TrajectoryController(Controller):
         elif isinstance(event, m.BusReport) and event.lost and bus.trouble and self.active:
             joints = ", ".join(joint for joint in self.joints if joint in bus.joints)
             self._stop(m.Outcome(m.Ending.FAULT, f"{joints}: {event.lost}"), self._buses)
+
+
+def _is_a_nudge(points: Waypoints, start: Start, velocity: Floats) -> bool:
+    """One position, timed as if there were no ramps, as rqt's sliders send it. It may be late."""
+    distance = np.abs(points.states[0, 0] - start.state[0])
+    bare = len(points.times) == 1 and np.isnan(points.states[0, 1]).all()
+    return bool(bare and (distance <= 1.01 * velocity * points.times[0]).all())

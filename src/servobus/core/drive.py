@@ -72,6 +72,12 @@ class Status:
     inputs: int = 0
     outputs: int = 0
 
+    def switch_ahead(self, heading: float) -> str:
+        """The side of the limit switch that is on in this direction, if one is."""
+        if heading > 0 and self.positive_limit:
+            return "positive"
+        return "negative" if heading < 0 and self.negative_limit else ""
+
 
 @dataclass(frozen=True, slots=True)
 class Diagnosis:

@@ -8,7 +8,6 @@ from servobus.motion.limits import Flags, Floats, JointLimits
 
 POSITION, VELOCITY, ACCELERATION, EFFORT = range(4)
 ROWS = 12
-_ERROR = 10
 
 _REST_SAMPLES = 6
 _REST_COUNTS = 4.5  # encoder noise is not motion
@@ -23,7 +22,7 @@ class Snapshot:
     setpoint: Floats
     """Rows of position, velocity, acceleration and effort, as sent: ahead by the axis's delay."""
     reference: Floats
-    """Rows of position, velocity and acceleration that the joints should have at the next sample."""
+    """Rows of position, velocity and acceleration expected at the next sample."""
     error: Floats
     """Reference less measured position, both at the time of the sample."""
     sampled_at: Floats
@@ -31,7 +30,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, block: Floats) -> "Snapshot":
-        return cls(block[0:3], block[3:7], block[7:_ERROR], block[_ERROR], block[11])
+        return cls(block[1:4], block[4:8], block[8:11], block[0], block[11])
 
 
 class AxisArrays:
@@ -47,11 +46,14 @@ class AxisArrays:
         self.sampled_at = views.sampled_at
         self.sampled_at.fill(-np.inf)
         self.position, self.reference_position = self.measured[POSITION], self.reference[POSITION]
-        self.velocity_and_error = self.block[VELOCITY : _ERROR + 1 : _ERROR - VELOCITY]
+        self.watched = self.block[:3]
+        """Rows of error, position and velocity."""
         self.sample_offset = 0.0
         """The drives sample this long after a step's time. The reference is for that moment."""
         self.current = np.ones(size, bool)
         """False for an axis whose next sample is overdue."""
+        self.slip: Floats | None = None
+        """In a step that hears a silent drive again: how far it fell behind meanwhile."""
         self.delay = np.zeros(size)
         self.lag = np.zeros(size)
         """From a sample to the effect of the set-point that answers it."""

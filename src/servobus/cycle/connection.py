@@ -17,7 +17,7 @@ from servobus.cycle.context import Context
 from servobus.cycle.image import InputImage, OutputImage
 from servobus.drives.registry import profile
 from servobus.errors import BusError, DriveError, ServobusError
-from servobus.motion.limits import Flags
+from servobus.motion.limits import Flags, any_set
 
 T = TypeVar("T")
 
@@ -137,10 +137,14 @@ class Connection:
             if abs(offset := arrays.sample_offset + skew) < self._context.bus.period:
                 arrays.sample_offset = offset
         self._referred_at = now + arrays.sample_offset
+        arrays.slip = None
         if silent or self._silent_since:
+            overdue, before = ~arrays.current, arrays.error.copy()
             fresh = self._note_silence(silent, now)
             np.subtract(reference, arrays.position, arrays.error, where=fresh)
             arrays.sampled_at[fresh] = master.sampled_at
+            if any_set(overdue & fresh):
+                arrays.slip = (arrays.error - before) * overdue
         else:
             np.subtract(reference, arrays.position, arrays.error)
             arrays.sampled_at[...] = master.sampled_at

@@ -76,6 +76,8 @@ class Group:
 
     def step(self, now: float, missed: float) -> None:
         if self.motion:
+            if missed or self._context.arrays.slip is not None:
+                self._allow_for_gap(self.motion, missed)
             self.motion.step(now, missed)
         while self._waiting and self._waiting[0][0].due(now):
             following, ticket = self._waiting[0]
@@ -84,6 +86,17 @@ class Group:
             else:
                 self._waiting.popleft()
                 self._begin(following, ticket)
+
+    def _allow_for_gap(self, motion: Motion, missed: float) -> None:
+        """Without new set-points, a drive in a velocity mode ran on and any other stood still."""
+        part, arrays = self._part, self._context.arrays
+        ran_on = arrays.setpoint[VELOCITY, part.columns] * part.positioned(by_our_loop=True)
+        arrays.setpoint[POSITION, part.columns] += missed * ran_on
+        if arrays.slip is not None:
+            slip = arrays.slip[part.columns] * part.positioned(by_our_loop=False)
+            slip *= np.abs(slip) > part.limits.goal_tolerance
+            if slip.any():
+                motion.fall_back(slip)
 
     def judge(self, now: float) -> None:
         motion = self.motion
@@ -99,10 +112,10 @@ class Group:
         """Stop a motion that makes for a limit switch which is on."""
         if self.motion and not isinstance(self.motion, Stopping):
             setpoint = self._context.arrays.setpoint[:, axis.column]
-            heading = setpoint[EFFORT if axis.pushing else VELOCITY]
             # A plan from a measured position may start with a few counts the wrong way.
-            slowest = 0.0 if axis.pushing else 0.01 * axis.joint.limits.velocity
-            if side := _switch_ahead(axis, heading if abs(heading) > slowest else 0.0):
+            creeping = abs(setpoint[VELOCITY]) < 0.01 * axis.joint.limits.velocity
+            side = axis.status.switch_ahead(0.0 if creeping else setpoint[VELOCITY])
+            if side := side or axis.status.switch_ahead(setpoint[EFFORT] * axis.pushing):
                 axis.stop_at_switch(side)
 
     def prepare(self, plan: Prepare) -> None:
@@ -111,6 +124,8 @@ class Group:
             raise Refused(
                 f"the plan does not fit {self.controller.name}. Do the machine files agree?"
             )
+        if not math.isfinite(plan.coefficients.sum() + plan.knots[-1] + plan.start_at + plan.rate):
+            raise Refused("the plan has values that are no numbers")
         self._prepared[plan.plan] = Following(self._part, plan, self._acceleration)
         if len(self._prepared) > _MOST_PREPARED:
             del self._prepared[next(iter(self._prepared))]
@@ -207,10 +222,19 @@ class Group:
             heading = values[axis.name]
             if not math.isfinite(heading):
                 raise Refused(f"the value for {axis.name} is {heading}")
+            limits = axis.joint.limits
+            most = limits.effort if self.controller.type == "effort" else limits.velocity
+            low, high = -(most or 0.0), most or 0.0
+            if positions:
+                here = arrays.setpoint[POSITION, axis.column]
+                low, high = limits.position or (-math.inf, math.inf)
+                low, high = min(low, here), max(high, here)
+            if not low <= heading <= high:
+                raise Refused(f"{heading:g} is beyond the limits of {axis.name}")
             if positions:
                 heading -= arrays.setpoint[POSITION, axis.column]
                 heading *= abs(heading) > arrays.limits.goal_tolerance[axis.column]
-            if side := _switch_ahead(axis, heading):
+            if side := axis.status.switch_ahead(heading):
                 raise Refused(f"{axis.name} is on its {side} limit switch. Move it the other way")
 
     def _begin(self, motion: Motion, ticket: Ticket) -> Ticket:
@@ -246,9 +270,3 @@ class Group:
         for axis in self.axes:
             axis.moving = self.moving
             axis.touch()
-
-
-def _switch_ahead(axis: Axis, heading: float) -> str:
-    if heading > 0 and axis.status.positive_limit:
-        return "positive"
-    return "negative" if heading < 0 and axis.status.negative_limit else ""

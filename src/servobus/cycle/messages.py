@@ -184,6 +184,8 @@ class Prepare(ControllerRequest):
     """Of the path's time at the start; it then makes for `scaling`."""
     scaling: float
     tolerances: Tolerances
+    streamed: bool
+    """It is one of a stream, which would go on after a failure unless that halts the joints."""
 
 
 @dataclass(frozen=True)

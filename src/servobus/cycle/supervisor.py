@@ -8,11 +8,13 @@ from servobus.core.drive import Mode
 from servobus.cycle.arrays import AxisArrays
 from servobus.cycle.axis import Axis
 from servobus.cycle.group import Group
-from servobus.motion.limits import any_set
+from servobus.motion.limits import Flags, any_set
 
 _OVERSPEED = 1.5  # times the velocity limit
 _OVERSPEED_CHECKS = 5  # in a row: late frames make a differentiated velocity jump
-_HOLDING = (Mode.POSITION, Mode.VELOCITY, Mode.EFFORT)
+_TORQUE_OVERSPEED = 1.25  # and at once, since nothing else bounds the speed in torque mode
+_OVERTRAVEL = 0.01  # s of travel at the velocity limit
+_FOLLOWING = (Mode.POSITION, Mode.VELOCITY, Mode.EFFORT)
 
 
 class Supervisor:
@@ -22,19 +24,27 @@ class Supervisor:
         self._groups = groups
         self._strikes = np.zeros(len(axes), int)
         self._suspicious = False
-        self._watched = np.zeros((2, len(axes)))
+        self._sizes = np.zeros_like(arrays.watched)
+        self._middle = np.zeros_like(arrays.watched)
+        self._bounds = np.zeros_like(arrays.watched)
         self.arrange()
 
     def arrange(self) -> None:
-        """Choose each axis's bounds; called when a state has changed."""
-        limits = self._arrays.limits
-        powered = np.array([axis.powered for axis in self._axes], bool)
-        holding = powered & np.array(
-            [a.mode in _HOLDING and not a.moving for a in self._axes], bool
-        )
-        self._bounds = np.where(
-            [powered, holding], [_OVERSPEED * limits.velocity, limits.path_tolerance], np.inf
-        )
+        """Choose each axis's bounds on error, position and speed; called when a state changes."""
+        limits, position = self._arrays.limits, self._arrays.position
+        # A joint may start outside its limits, as after homing, but must go no further.
+        low, high = np.minimum(limits.low, position), np.maximum(limits.high, position)
+        bounded = np.isfinite(high)
+        self._middle[1, bounded] = (low[bounded] + high[bounded]) / 2
+        reach = (high - low) / 2 + _OVERTRAVEL * limits.velocity + limits.goal_tolerance
+        for axis, drift in zip(self._axes, limits.path_tolerance, strict=True):
+            column, following = axis.column, axis.powered and axis.mode in _FOLLOWING
+            overspeed = _TORQUE_OVERSPEED if axis.mode is Mode.EFFORT else _OVERSPEED
+            self._bounds[:, column] = (
+                drift if following and not axis.moving else np.inf,
+                reach[column] if following and axis.moving and not axis.halted else np.inf,
+                overspeed * limits.velocity[column] if axis.powered else np.inf,
+            )
         self._on_switches = [
             (group, axis)
             for group in self._groups
@@ -43,20 +53,25 @@ class Supervisor:
         ]
 
     def check(self, now: float) -> None:
-        beyond = np.abs(self._arrays.velocity_and_error, self._watched) > self._bounds
+        sizes = np.subtract(self._arrays.watched, self._middle, self._sizes)
+        beyond = np.abs(sizes, sizes) > self._bounds
         if self._suspicious or any_set(beyond):
-            self._strikes = (self._strikes + 1) * beyond[0]
-            self._suspicious = bool(self._strikes.any())
-            self._fail(self._strikes >= _OVERSPEED_CHECKS, beyond[1])
+            self._act(*beyond)
         for group, axis in self._on_switches:
             group.check_switches(axis)
         for group in self._groups:
             group.judge(now)
 
-    def _fail(self, racing: Sequence[bool], adrift: Sequence[bool]) -> None:
+    def _act(self, adrift: Flags, outside: Flags, fast: Flags) -> None:
+        self._strikes = (self._strikes + 1) * fast
+        self._suspicious = any_set(fast)
         for axis in self._axes:
-            speed, distance = self._watched[:, axis.column]
-            if racing[axis.column]:
-                axis.fail(f"the joint runs at {speed:.4g}, far above its velocity limit")
-            elif adrift[axis.column] and not axis.moving:
-                axis.fail(f"the joint has moved {distance:.4g} from where it should hold")
+            column = axis.column
+            error, position, velocity = self._arrays.watched[:, column]
+            if self._strikes[column] >= (1 if axis.mode is Mode.EFFORT else _OVERSPEED_CHECKS):
+                axis.fail(f"the joint runs at {abs(velocity):.4g}, far above its velocity limit")
+            elif adrift[column] and not axis.moving:
+                axis.fail(f"the joint has moved {abs(error):.4g} from where it should hold")
+            elif outside[column] and axis.on_trouble and not axis.halted:
+                advice = "Enable the joint, then move it back"
+                axis.on_trouble(axis, f"{axis.name} is at {position:.4g}, past its limit. {advice}")

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from servobus.motion.limits import ACCELERATION_MARGIN, VELOCITY_MARGIN, Floats, JointLimits
-from servobus.motion.spline import ORDER, Spline
+from servobus.motion.limits import ACCELERATION_MARGIN, VELOCITY_MARGIN, Flags, Floats, JointLimits
+from servobus.motion.spline import ORDER, Spline, extremes
 
 _SHORTEST_BLEND = 1e-4
+_SLIVER = 0.002
+_LONGEST_SAMPLE = 0.11  # MoveIt samples its plans every 0.1 s
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,19 +26,23 @@ class Waypoints:
 
 def fit(waypoints: Waypoints, limits: JointLimits) -> Spline:
     """Through two or more points, the first of which becomes time 0."""
-    durations = np.diff(waypoints.times)
-    states = waypoints.states
+    times, states = waypoints.times, waypoints.states
+    if len(times) > 2 and times[-1] - times[-2] < _SLIVER < times[-2] - times[-3]:
+        # What is left when a plan is sampled evenly. Its ends are too coarse for so short a time.
+        times, states = np.delete(times, -2), np.delete(states, -2, axis=0)
+    durations = np.diff(times)
+    curves = hermite(durations, states[:-1], states[1:])
     has_velocity = ~np.isnan(states[:, 1, 0])
     linear = ~(has_velocity[:-1] & has_velocity[1:])
+    linear |= _hides_a_ramp(durations, states, curves, limits)
     if not linear.any():
-        knots = waypoints.times - waypoints.times[0]
-        return Spline(knots, hermite(durations, states[:-1], states[1:]))
+        return Spline(times - times[0], curves)
 
     states = states.copy()
     states[~has_velocity, 1] = _passing_velocities(durations, states[:, 0])[~has_velocity]
     lengths, pieces = _blended_lines(durations, states[:-1], states[1:], limits)
     lengths[~linear] = durations[~linear, None] * [1, 0, 0]
-    pieces[~linear, 0] = hermite(durations, states[:-1], states[1:])[~linear]
+    pieces[~linear, 0] = curves[~linear]
     used = lengths > 1e-12
     return Spline.of_pieces(lengths[used], pieces[used])
 
@@ -61,6 +67,19 @@ def braking(state: Floats, limits: JointLimits) -> Spline:
     coefficients = np.zeros((1, ORDER, state.shape[1]))
     coefficients[0, :3] = state[0], state[1], -state[1] / (2 * duration)
     return Spline(np.array([0.0, duration]), coefficients)
+
+
+def _hides_a_ramp(durations: Floats, states: Floats, curves: Floats, limits: JointLimits) -> Flags:
+    """Segments of a time-optimal plan that are longer than its ramps, so that a quintic through
+    their ends overshoots beyond the margins. Ramps and a line give back what was planned."""
+    at_a_limit = np.abs(states[:, 1:]) > 0.9 * np.array([limits.velocity, limits.acceleration])
+    riding = at_a_limit.any(axis=(1, 2))
+    quintic = ~np.isnan(states[:, 2, 0])
+    chosen: Flags = (riding[:-1] | riding[1:]) & quintic[:-1] & quintic[1:]
+    chosen &= durations < _LONGEST_SAMPLE
+    if chosen.any():
+        chosen[chosen] = ~extremes(durations[chosen], curves[chosen]).within(limits)
+    return chosen
 
 
 def _passing_velocities(durations: Floats, positions: Floats) -> Floats:

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from servobus.motion.limits import Floats
+from servobus.motion.limits import (
+    ACCELERATION_MARGIN,
+    VELOCITY_MARGIN,
+    Flags,
+    Floats,
+    JointLimits,
+)
 
 ORDER = 6
 _POWERS = np.arange(float(ORDER))
@@ -34,6 +40,12 @@ class Extremes:
     highest: Floats
     speed: Floats
     acceleration: Floats
+
+    def within(self, limits: JointLimits, margins: bool = True) -> Flags:
+        """Whether each piece keeps the velocity and acceleration limits."""
+        speed = limits.velocity * (VELOCITY_MARGIN if margins else 1.001)
+        acceleration = limits.acceleration * (ACCELERATION_MARGIN if margins else 1.001)
+        return np.asarray(((self.speed <= speed) & (self.acceleration <= acceleration)).all(axis=1))
 
 
 class Spline:

@@ -108,5 +108,7 @@ class Desk:
         group.stream(request.values, request.sent_at + group.controller.timeout)
 
     def _run(self, request: m.Run) -> Task[m.Outcome]:
+        if self._group(request).controller.type == "trajectory":
+            raise BadInput(f"{request.controller} takes positions, which have no duration")
         expiry = self._cycle.context.clock.now + request.duration
         return self._group(request).stream(request.values, expiry, exclusive=True).wait()

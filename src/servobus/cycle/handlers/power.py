@@ -279,6 +279,7 @@ class Power:
             group.active = False
             group.stop(m.Outcome(m.Ending.STOPPED, "its controller was deactivated"), halt=False)
         yield from self._rest([axis for group in leaving for axis in group.axes], leaving)
+        self._check_switch(before, after)  # a homing run may have begun meanwhile
         self._set_active(before - after, False)
         self._set_active(after - before, True)
         axes = {axis for name in before ^ after for axis in groups[name].axes if axis.powered}

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from servobus.core.drive import Mode
 from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.axis import Axis
 from servobus.cycle.context import Context
 from servobus.cycle.messages import Ending, Outcome
-from servobus.motion.limits import Flags, Floats, any_set, columns
+from servobus.motion.limits import ACCELERATION_MARGIN, Flags, Floats, any_set, columns
 from servobus.motion.ramps import braking_speed, ramp
 
 ARRIVED = Outcome(Ending.SUCCEEDED)
+_HICCUP = 0.04  # a stall or a loss of frames this long must not carry a joint past its limit
 SETTLING_TIME = 1.0
 """How long a joint may take to come to rest after its set-point has."""
 
@@ -38,10 +40,29 @@ class Part:
     def ramp(self, wanted: Floats | float) -> None:
         """Move the set-points on by one step, making for these velocities."""
         arrays, where = self.arrays, self.columns
-        state = ramp(arrays.setpoint[:3, where], wanted, self.limits.acceleration, self.period)
+        state = arrays.setpoint[:3, where]
+        state = ramp(state, wanted, self._acceleration(state), self.period)
         arrays.setpoint[:3, where] = state
         state[POSITION] -= state[VELOCITY] * (arrays.delay[where] - arrays.sample_offset)
         arrays.reference[:, where] = state
+
+    def _acceleration(self, state: Floats) -> Floats:
+        """The limit; or up to its margin, where nothing less stops inside the position limits."""
+        limits, position, velocity = self.limits, state[POSITION], state[VELOCITY]
+        room = np.where(velocity > 0, limits.high - position, position - limits.low)
+        needed = velocity**2 / (2 * np.maximum(room, limits.count))
+        most = ACCELERATION_MARGIN * limits.acceleration
+        acceleration: Floats = np.minimum(np.maximum(needed, limits.acceleration), most)
+        return acceleration
+
+    def positioned(self, by_our_loop: bool) -> Flags:
+        """The axes that follow positions: by our loop over their velocity, or by their own."""
+        return np.array(
+            [
+                axis.mode is Mode.POSITION and bool(axis.attachment.position_gain) == by_our_loop
+                for axis in self.axes
+            ]
+        )
 
     def first(self, flags: Flags) -> tuple[int, Axis]:
         index = int(flags.argmax())
@@ -54,7 +75,7 @@ class Part:
         travel = age * arrays.setpoint[VELOCITY, self.columns]
         position = arrays.measured[POSITION, self.columns] + travel
         room = np.array([position - limits.low, limits.high - position]) - margin
-        speeds = braking_speed(room, braking, 3 * arrays.lag[self.columns])
+        speeds = braking_speed(room, braking, 3 * arrays.lag[self.columns] + _HICCUP)
         down, up = np.minimum(speeds, limits.velocity)
         return -down, up
 
@@ -74,17 +95,26 @@ class Motion(ABC):
     def judge(self, now: float) -> Outcome | None:
         """Called about every 10 ms. An outcome ends the motion; success only at rest."""
 
-    def not_following(self, tolerance: Floats) -> Outcome | None:
+    def fall_back(self, distance: Floats) -> None:
+        """Move the position set-points back to joints that did not get the last of them."""
+        self.part.arrays.setpoint[POSITION, self.part.columns] -= distance
+
+    def not_following(self, tolerance: Floats, behind: Floats | None = None) -> Outcome | None:
+        """`behind` is how far the set-points themselves are from the path."""
         error = self.part.arrays.error[self.part.columns]
+        if behind is not None:
+            error = error + behind
         off = np.abs(error) > tolerance
         if not any_set(off):
             return None
         index, axis = self.part.first(off)
+        advice = "Look for a jam, an overload, or a drive that ignores its set-points"
+        if behind is not None and abs(behind[index]) > tolerance[index] / 2:
+            advice = "Its cycle stalled or frames were lost. `servobus doctor` checks the timing"
         return Outcome(
             Ending.OFF_PATH,
             f"{axis.name} is {abs(error[index]):.4g} off its path, and the tolerance is "
-            f"{tolerance[index]:.4g}. Look for a jam, an overload, or a drive that ignores its "
-            "set-points",
+            f"{tolerance[index]:.4g}. {advice}",
         )
 
     def rested(self, since: float, now: float, speed: Floats | float = 0.01) -> Outcome | None:

@@ -5,7 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from servobus.core.drive import Mode
 from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.messages import Ending, Outcome, Prepare
 from servobus.cycle.motions.base import ARRIVED, Motion, Part
@@ -35,11 +34,10 @@ class _Lane:
 
 
 class Following(Motion):
-    halts = False
-
     def __init__(self, part: Part, plan: Prepare, acceleration: Floats) -> None:
         """`acceleration` has the limits of all the controller's joints, on any bus."""
         super().__init__(part)
+        self.halts = plan.streamed
         spline = Spline(plan.knots, plan.coefficients)
         self.path = PathClock(spline, acceleration, plan.start_at, plan.rate)
         self.path.steer(plan.start_at, plan.scaling)
@@ -103,10 +101,17 @@ class Following(Motion):
         self._sample(now)
         offset = onward - part.arrays.setpoint[:3, part.columns]
         # Under our position loop a drive ran on at its last velocity, so it is not behind.
-        looped = [a.mode is Mode.POSITION and a.attachment.position_gain > 0 for a in part.axes]
+        looped = part.positioned(by_our_loop=True)
         offset[POSITION, looped] = 0.0 if self._offset is None else self._offset[POSITION, looped]
         self._offset = offset
         self._add_offset()
+
+    def fall_back(self, distance: Floats) -> None:
+        super().fall_back(distance)
+        if self._offset is None:
+            self._offset = np.zeros((3, len(distance)))
+        self._offset[POSITION] -= distance
+        self._ended_at = None
 
     def _catch_up(self) -> None:
         part, offset = self.part, self._offset
@@ -145,7 +150,8 @@ class Following(Motion):
     def judge(self, now: float) -> Outcome | None:
         if self._ended_at is None:
             if self.path.read(now)[0] < self.path.spline.duration or self._offset is not None:
-                return self.not_following(self._path_tolerance) or self._off_speed()
+                behind = None if self._offset is None else -self._offset[POSITION]
+                return self.not_following(self._path_tolerance, behind) or self._off_speed()
             self._ended_at = now
         part = self.part
         error = np.abs(part.arrays.error[part.columns])

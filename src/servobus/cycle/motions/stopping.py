@@ -8,7 +8,7 @@ from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY
 from servobus.cycle.messages import Outcome
 from servobus.cycle.motions.base import ARRIVED, SETTLING_TIME, Motion, Part
 from servobus.cycle.motions.following import Following
-from servobus.motion.limits import Flags
+from servobus.motion.limits import Flags, Floats
 from servobus.motion.ramps import approach_velocity, ramp
 
 
@@ -32,6 +32,12 @@ class Stopping(Motion):
         self._missed = missed
         next(self._phases, None)
 
+    def fall_back(self, distance: Floats) -> None:
+        if self._following:
+            self._following.fall_back(distance)
+        else:
+            super().fall_back(distance)
+
     def judge(self, now: float) -> Outcome | None:
         return ARRIVED if self._over else None
 
@@ -40,6 +46,7 @@ class Stopping(Motion):
         while self._following and not self._following.at_standstill(clock.now):
             self._following.step(clock.now, self._missed)
             yield
+        self._following = None
         while setpoint[VELOCITY, part.columns].any():
             part.ramp(0.0)
             yield

@@ -50,11 +50,16 @@ class PositionStream(Streamed):
         # An expired stream still lands on a target that the joint is already braking for.
         speed = np.abs(part.arrays.setpoint[VELOCITY, part.columns])
         going = (now < self.expiry) | (np.abs(wanted) <= speed)
-        going &= np.abs(distance) > 0.1 * limits.count
+        going &= (np.abs(distance) > 0.1 * limits.count) & np.isfinite(self.expiry)
         part.ramp(np.minimum(np.maximum(wanted * going, -limits.velocity), limits.velocity))
 
     def judge(self, now: float) -> Outcome | None:
         return self.not_following(self.part.limits.path_tolerance) or super().judge(now)
+
+    def verdict(self) -> Outcome | None:
+        """A joint that was held up must not be left to leap when it is freed."""
+        outcome = self.not_following(self.part.limits.goal_tolerance)
+        return outcome and Outcome(Ending.OFF_GOAL, outcome.message)
 
 
 class VelocityStream(Streamed):
