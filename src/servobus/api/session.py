@@ -1,6 +1,6 @@
 """What a program does with the buses that it has opened itself, as tasks."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -30,10 +30,13 @@ class Session:
         """Open the buses for parameters alone, which changes nothing in the drives."""
         yield from self.robot.ask_all(m.Connect())
 
-    def configure(self) -> Task[None]:
-        yield from self.robot.configure()
+    def configure(self, buses: Collection[str] = ()) -> Task[None]:
+        """These buses, or all. It ends when their joints' positions are known."""
+        chosen = [self.robot.buses[bus] for bus in buses or self.robot.buses]
+        yield from self.robot.ask_all(m.Configure(), chosen)
         end = self._now() + _FIRST_SAMPLE_TIMEOUT
-        while self._now() < end and any(s.position is None for s in self._statuses().values()):
+        joints = [joint for bus in chosen for joint in bus.joints]
+        while self._now() < end and not self._knows_positions(joints):
             yield
 
     def cleanup(self) -> Task[None]:
@@ -74,7 +77,7 @@ class Session:
             by_bus.setdefault(bus, []).append(joint)
         answers = {bus: bus.ask(m.Home(tuple(names))) for bus, names in by_bus.items()}
         try:
-            error = yield from _first_error(answers.values(), lambda answer: answer.error)
+            error = yield from first_error(answers.values(), lambda answer: answer.error)
         finally:
             for bus, answer in answers.items():
                 if not answer.done:
@@ -91,7 +94,7 @@ class Session:
         controller = self.robot.trajectories[name]
         goal = controller.move_to(list(targets), list(targets.values()), _number("speed", speed))
         try:
-            error = yield from _first_error([goal], _error_of_goal)
+            error = yield from first_error([goal], _error_of_goal)
         finally:
             controller.cancel(goal)
         if error:
@@ -113,7 +116,7 @@ class Session:
         try:
             for controller, velocity in zip(controllers, targets.values(), strict=True):
                 goals.append(controller.run((), [velocity], duration))
-            error = yield from _first_error(goals, _error_of_goal)
+            error = yield from first_error(goals, _error_of_goal)
         finally:
             for controller, goal in zip(controllers, goals, strict=False):
                 controller.cancel(goal)
@@ -146,6 +149,10 @@ class Session:
         with suppress(ServobusError):
             yield from together(answer.wait() for answer in answers)
 
+    def _knows_positions(self, joints: Iterable[str]) -> bool:
+        statuses = self._statuses()
+        return all(statuses[joint].position is not None for joint in joints)
+
     def _statuses(self) -> dict[str, JointStatus]:
         found = {}
         for bus in self.robot.buses.values():
@@ -157,7 +164,7 @@ class Session:
         return {joint: found[joint] for joint in self.machine.joints}
 
 
-def _first_error(
+def first_error(
     answers: Iterable[Answer], error_of: Callable[[Answer], ServobusError | None]
 ) -> Task[ServobusError | None]:
     """Wait until one has failed, or all have succeeded."""

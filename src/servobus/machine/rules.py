@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from servobus.machine.mistakes import MOST_LISTED, Keys, Mistake, shortened, suggestion
-from servobus.machine.model import Bus, Controller, Joint, Machine, is_plain_text
+from servobus.machine.model import Bus, Controller, Joint, Machine, ParameterSetting, is_plain_text
 
 MAX_BUSES = 32
 MAX_JOINTS = 256
@@ -183,22 +183,28 @@ def _description(machine: Machine, joint: Joint) -> Findings:
         yield ("description",), f"there is no file {joint.description}. {mend}"
 
 
+def misfit(setting: ParameterSetting) -> str | None:
+    """Why the value does not fit its type, if so."""
+    kind, value = setting.type, setting.value
+    if kind == "string":
+        fits, needed = isinstance(value, str), "text in quotes"
+    elif kind == "f32":
+        fits = not isinstance(value, str) and abs(value) <= _LARGEST_F32
+        needed = f"a number within ±{_LARGEST_F32:.2g}"
+    else:
+        count = 1 << int(kind[1:])
+        lowest = -count // 2 if kind[0] == "i" else 0
+        fits = isinstance(value, int) and lowest <= value < lowest + count
+        needed = f"a whole number from {lowest} to {lowest + count - 1}"
+    if fits:
+        return None
+    return f"`{shortened(value)}` does not fit {kind}. Give {needed}, or another `type`."
+
+
 def _parameters(machine: Machine, joint: Joint) -> Findings:
     for position, setting in enumerate(joint.parameters):
-        kind, value = setting.type, setting.value
-        if kind == "string":
-            fits, needed = isinstance(value, str), "text in quotes"
-        elif kind == "f32":
-            fits = not isinstance(value, str) and abs(value) <= _LARGEST_F32
-            needed = f"a number within ±{_LARGEST_F32:.2g}"
-        else:
-            count = 1 << int(kind[1:])
-            lowest = -count // 2 if kind[0] == "i" else 0
-            fits = isinstance(value, int) and lowest <= value < lowest + count
-            needed = f"a whole number from {lowest} to {lowest + count - 1}"
-        if not fits:
-            message = f"`{shortened(value)}` does not fit {kind}. Give {needed}, or another `type`."
-            yield ("parameters", str(position), "value"), message
+        if reason := misfit(setting):
+            yield ("parameters", str(position), "value"), reason
 
 
 def _members(machine: Machine, controller: Controller) -> Findings:

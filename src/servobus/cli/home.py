@@ -1,0 +1,44 @@
+"""`servobus home`: joints to their homes."""
+
+from typing import Annotated
+
+import typer
+
+from servobus.cli.moving import perform
+from servobus.cli.reach import AsJson, MachineFile, Namespace, Reset, is_running
+
+
+def command(
+    file: MachineFile,
+    joints: Annotated[
+        list[str] | None, typer.Argument(metavar="[JOINT]...", help="All, if none is named.")
+    ] = None,
+    reset: Reset = False,
+    namespace: Namespace = None,
+    as_json: AsJson = False,
+) -> None:
+    """Home joints together, each by its `homing` settings. Ctrl-C ramps to a stop.
+
+    If the machine is up, this goes through it and enables nothing. Otherwise it opens the buses
+    itself, enables only these joints, and disables them afterwards. Only a running machine
+    remembers that a joint is homed: without one, use `servobus move --home`.
+
+    \b
+    Examples:
+      servobus home machine.yaml
+      servobus home machine.yaml shaft slide
+    """
+    from servobus.api.controllers import known_joints
+    from servobus.commission import motion
+    from servobus.cycle.checks import load_checked
+
+    machine = load_checked(file)
+    chosen = known_joints(machine, joints or ())
+    perform(
+        machine,
+        chosen,
+        lambda access, tell: motion.home(access, chosen, reset, tell),
+        is_running(file, machine, chosen, namespace),
+        namespace,
+        as_json,
+    )

@@ -1,0 +1,122 @@
+"""`move` and `home`: what is checked before anything is enabled, and the order of their steps."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from servobus.api.controllers import known_joints
+from servobus.api.session import Session
+from servobus.api.status import JointStatus
+from servobus.commission.access import Access, Tell
+from servobus.core.tasks import Task
+from servobus.errors import BadInput, BusError, Refused
+from servobus.machine.mistakes import shortened
+from servobus.machine.model import Joint, Machine
+from servobus.machine.yaml_reader import comma_advice
+
+
+@dataclass(frozen=True)
+class Move:
+    targets: Mapping[str, float]
+    speed: float = 1.0
+    relative: bool = False
+    home_first: bool = False
+
+
+def unit_of(joint: Joint) -> str:
+    return "m" if joint.type == "prismatic" else "rad"
+
+
+def read_targets(machine: Machine, words: Sequence[str]) -> dict[str, float]:
+    """From `JOINT POSITION` pairs, or `JOINT=POSITION`."""
+    targets: dict[str, float] = {}
+    rest = iter(words)
+    for word in rest:
+        if word.startswith("--") and word not in machine.joints:
+            raise BadInput(f"there is no option {shortened(word)}. See `servobus move --help`")
+        joint, _, text = word.rpartition("=")
+        if word in machine.joints or not joint:
+            joint, text = word, next(rest, "")
+        known_joints(machine, [joint])
+        if joint in targets:
+            raise BadInput(f"{joint} is named twice. Give each joint one position")
+        targets[joint] = _position(machine.joints[joint], text)
+    return targets
+
+
+def _position(joint: Joint, text: str) -> float:
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        found = f"`{shortened(text)}` is no position" if text else "its position is missing"
+        mend = comma_advice(text) or f"Give a number in {unit_of(joint)}, without the unit"
+        raise BadInput(f"{joint.name}: {found}. {mend}")
+    return value
+
+
+def check_move(machine: Machine, move: Move, direct: bool) -> None:
+    """What can be refused before a bus is opened."""
+    if not 0 < move.speed <= 1:
+        raise BadInput(f"--speed is {move.speed:g}, and must be above 0 and at most 1")
+    for name, target in move.targets.items():
+        joint = machine.joints[name]
+        if not move.relative:
+            _check_travel(joint, target)
+        if direct and joint.homing.required and not move.home_first:
+            raise Refused(
+                f"{name} has `homing.required`, and only a running machine remembers a home. "
+                "Add --home, or start the machine with `servobus up`"
+            )
+
+
+def _check_travel(joint: Joint, target: float) -> None:
+    low, high = joint.limits.position or (-math.inf, math.inf)
+    if not low <= target <= high:
+        unit = unit_of(joint)
+        raise BadInput(
+            f"{joint.name}: {target:g} {unit} is outside its limits, {low:g} to {high:g} {unit}"
+        )
+
+
+def home(
+    access: Access, joints: Sequence[str], reset: bool, tell: Tell
+) -> Task[dict[str, JointStatus]]:
+    yield from _get_ready(access, reset, tell)
+    tell("homing", "")
+    yield from access.home(joints)
+    return (yield from access.status())
+
+
+def move(access: Access, order: Move, reset: bool, tell: Tell) -> Task[dict[str, JointStatus]]:
+    yield from _get_ready(access, reset, tell)
+    if order.home_first:
+        tell("homing", "")
+        yield from access.home(order.targets)
+    targets = dict(order.targets)
+    if order.relative:
+        statuses = yield from access.status()
+        for joint in targets:
+            if (position := statuses[joint].position) is None:
+                raise BusError(f"{joint}: its position is not known. See `servobus status`")
+            targets[joint] += position
+    tell("moving", "")
+    yield from access.move_to(targets, order.speed)
+    return (yield from access.status())
+
+
+def _get_ready(access: Access, reset: bool, tell: Tell) -> Task[None]:
+    """A running machine's joints are its operator's to enable."""
+    if isinstance(access, Session):
+        tell("setting the drives up", "")
+        yield from access.configure()
+    if reset:
+        tell("resetting faults", "")
+        yield from access.reset_faults()
+    if isinstance(access, Session):
+        tell("enabling", "")
+        try:
+            yield from access.enable()
+        except Refused as error:
+            raise Refused(f"{error}. --reset resets a fault") from None
