@@ -5,6 +5,7 @@ import json
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 from bench.workload import swing
@@ -66,7 +67,7 @@ class LiveBus:
             raise RuntimeError(f"the measured trajectory failed: {goal.outcome.message}")
         return [
             after | {key: after[key] - before[key] for key in ("cpu", "cycles", "missed_cycles")}
-            for before, after in zip(reports, reports[1:], strict=False)
+            for before, after in pairwise(reports)
         ]
 
 

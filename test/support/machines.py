@@ -72,7 +72,7 @@ KINDS = {
 
 
 def joint(kind, **settings):
-    """A joint's settings; `limits` and the simulator's `readings` are merged with the usual ones."""
+    """A joint's settings; `limits` and `sim.readings` are merged with the usual ones."""
     if readings := KINDS[kind].get("sim", {}).get("readings"):
         sim = settings.get("sim", {})
         settings["sim"] = sim | {"readings": readings | sim.get("readings", {})}

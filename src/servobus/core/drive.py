@@ -164,6 +164,10 @@ class Drive(ABC):
     def quick_stop(self) -> Task[None]:
         """Stop by the drive's own hardest safe means, from any state, and end disabled."""
 
+    def why_not(self, mode: Mode) -> str:
+        """Why the axis lacks a mode and how to get it, where the profile knows better than "no"."""
+        return ""
+
     def home(self) -> Task[None]:
         """While enabled and at rest. Ends at rest with the new position in the inputs.
 

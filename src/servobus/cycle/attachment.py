@@ -121,6 +121,8 @@ class Attachment:
                 f"in {name} mode this drive may run on if its master dies. "
                 "Set `accept_unguarded: true` on the joint to take that risk"
             )
+        if why := self.drive.why_not(modes[0]):
+            return f"no {'torque (effort)' if modes[0] is Mode.EFFORT else name} mode: {why}"
         if modes[0] is Mode.EFFORT:
             return (
                 f"this {joint.drive} drive takes no torque (effort) command: it has no torque "

@@ -88,7 +88,10 @@ class Drives:
         return position + away / counts_per_unit(axis.joint)
 
     def set_outputs(self, request: m.SetOutputs) -> Task[None]:
-        return self._access(request.joint, lambda d: d.set_outputs(request.mask, request.values))
+        yield from self._access(
+            request.joint, lambda d: d.set_outputs(request.mask, request.values)
+        )
+        find_axes(self._cycle, [request.joint])[0].refresh()
 
     def read(self, request: m.ReadParameter) -> Task[tuple[Parameter, Value]]:
         def read(drive: Drive) -> Task[tuple[Parameter, Value]]:
