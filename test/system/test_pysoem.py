@@ -180,3 +180,81 @@ def test_a_wrong_interface_says_what_to_do(on_a_veth):
 )
 def test_the_capabilities_that_the_message_names_are_needed_and_enough(on_a_veth, keep, said):
     assert said in opening(on_a_veth, on_a_veth.endpoint.overrides["interface"], keep=keep)[0]
+
+
+def run_beside(session, program, argument):
+    """The lines that a program prints while the simulator serves it."""
+    command = [*session.endpoint.prefix, sys.executable, "-c", program, argument]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        while process.poll() is None:
+            session.server.turn([])
+        return process.stdout.read().splitlines()
+
+
+LATE_ANSWER = """
+import sys, time
+from servobus.buses.ethercat.master import EthercatMaster
+from servobus.core.scheduler import Job
+from servobus.core.tasks import Clock
+from servobus.errors import BusError
+from servobus.machine.model import EthercatBus
+
+clock = Clock(time.monotonic())
+master = EthercatMaster(EthercatBus.model_validate_json(sys.argv[1]), clock)
+port = master.port(0)
+
+def do(task):
+    job = Job(task)
+    while job.step() or not job.done:
+        time.sleep(0.002)
+        clock.now = time.monotonic()
+    return job.result()
+
+do(master.open())
+do(port.connect())
+for subindex, timeout in ((2, 0.01), (1, 5.0), (0, 5.0)):
+    try:
+        print(do(port.upload(0x1018, subindex, timeout)).hex())
+    except BusError:
+        print("late")
+master.close()
+"""
+
+
+def test_a_late_answer_is_not_taken_for_the_next_read_of_the_same_index(on_a_veth):
+    """SOEM does not compare the sub-index of an answer."""
+    session = on_a_veth
+    session.sim.slaves[0].traits.sdo_delay = 0.2
+    session.data["buses"]["ecat"] |= session.endpoint.overrides
+    bus = parse_machine(session.data).buses["ecat"].model_dump_json()
+    assert run_beside(session, LATE_ANSWER, bus) == ["late", "47010000", "04"]
+
+
+GLANCES = """
+import sys, time
+from servobus.buses.ethercat.soem import SoemLink
+
+link = SoemLink(sys.argv[1])
+
+def do(task):
+    steps = 0
+    try:
+        while True:
+            next(task)
+            steps += 1
+            time.sleep(0.1)
+    except StopIteration as end:
+        return end.value, steps
+
+do(link.find_slaves())
+for position in (1, 2):
+    data, steps = do(link.glance(position, 0x0010, 2))
+    print(repr(data), steps > 0)
+link.close()
+"""
+
+
+def test_the_routine_register_read_takes_its_answer_in_a_later_step(on_a_veth):
+    """0x0010 is the station address, and there is no third slave."""
+    said = run_beside(on_a_veth, GLANCES, on_a_veth.endpoint.overrides["interface"])
+    assert said == [r"b'\x02\x10' True", "b'' True"]

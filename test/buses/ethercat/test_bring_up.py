@@ -77,6 +77,24 @@ def test_slaves_that_no_joint_uses_stay_in_pre_op_and_may_vanish():
     assert bench.sim.violations == []
 
 
+def test_a_coupler_that_mirrors_the_acknowledge_bit_does_not_hold_up_the_shut_down():
+    """A slave without firmware copies AL control to AL status, where that bit means an error."""
+    bench = Bench(1, "ethercat")
+    wire, mirror = bench.sim.wire(), bytearray(b"\x12\0\0\0\0\0")
+
+    def with_a_coupler(method, *args):
+        if method == "register_write" and args[1] == 0x0120:
+            mirror[:2] = args[2]
+        if method == "register_read" and args[1] == 0x0130:
+            return bytes(mirror[: args[2]])
+        return wire(method, *args)
+
+    bench.attach(with_a_coupler)
+    bench.do(bench.master.open())
+    bench.do(bench.master.stop(), timeout=0.1)
+    assert mirror[0] == 0x01
+
+
 def test_a_joint_beyond_the_chain_is_named():
     with pytest.raises(BusError, match=r"no EtherCAT slave 1; the chain has only 0 "):
         chain(2, simulated=machine_of(1, "ethercat")).connect()

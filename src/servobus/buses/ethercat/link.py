@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from servobus.core.master import Identity
-from servobus.core.tasks import Task
+from servobus.core.tasks import Task, done
 
 IMAGE_SIZE = 4096
 """Bytes of process data that pysoem has room for. It does not check this itself."""
@@ -45,7 +45,7 @@ class Link(ABC):
     """Positions count from 0. A slow call may stall the process, so nothing may be enabled."""
 
     busy = False
-    """Whether another thread is using the wire. A register access might then have to wait."""
+    """Whether another thread is using the wire. A `read` might then have to wait."""
 
     @abstractmethod
     def find_slaves(self) -> Task[list[Found]]:
@@ -92,6 +92,10 @@ class Link(ABC):
     @abstractmethod
     def read(self, position: int, address: int, size: int) -> bytes | None:
         """Registers. Empty if the frame came back unanswered; None if it did not come back."""
+
+    def glance(self, position: int, address: int, size: int) -> Task[bytes | None]:
+        """A `read` that never holds the step up. One at a time."""
+        return done(self.read(position, address, size))
 
     @abstractmethod
     def write(self, position: int, address: int, data: bytes) -> bool: ...

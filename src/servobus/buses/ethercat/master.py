@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from servobus.buses.ethercat import clocks, controller, direct
 from servobus.buses.ethercat.link import IMAGE_SIZE, NO_FRAME, Found, Link, Sizes
@@ -10,8 +11,10 @@ from servobus.buses.ethercat.port import EthercatPort
 from servobus.buses.ethercat.registers import Register, Registers, describe_absence
 from servobus.buses.ethercat.states import AlState, reach
 from servobus.buses.ethercat.watch import Watch
+from servobus.cia402.factor_group import counts_per_rev
 from servobus.cia402.port import SdoAbort
 from servobus.core.master import Identity, Master, Port
+from servobus.core.parameters import Parameter
 from servobus.core.profile import Problem
 from servobus.core.tasks import Clock, Task, together
 from servobus.errors import BusError
@@ -95,7 +98,7 @@ class EthercatMaster(Master):
         self.slave_at(0)  # an empty chain is an error that says where to look
         identities = []
         for slave in self._slaves:
-            axes = 0
+            axes, counts = 0, None
             if slave.has_coe:
                 port = self._ports.get(slave.identity.address)
                 port = port or EthercatPort(self, slave.identity.address)
@@ -104,7 +107,9 @@ class EthercatMaster(Master):
                     for statusword in _STATUSWORDS:
                         yield from port.upload(statusword, 0)
                         axes += 1
-            identities.append(replace(slave.identity, axes=axes))
+                if axes:
+                    counts = yield from counts_per_rev(partial(_number_or_zero, port))
+            identities.append(replace(slave.identity, axes=axes, counts_per_rev=counts))
         return identities
 
     def start(self) -> Task[None]:
@@ -286,3 +291,10 @@ class EthercatMaster(Master):
             self._following = True
         if port.position != self._reference:
             yield from clocks.set_clock_by(port.registers, reference)
+
+
+def _number_or_zero(port: EthercatPort, item: Parameter) -> Task[int]:
+    try:
+        return int.from_bytes((yield from port.upload(item.index, item.subindex)), "little")
+    except (SdoAbort, BusError):
+        return 0

@@ -10,6 +10,10 @@ from servobus.errors import BusError
 
 T = TypeVar("T")
 
+MAILBOX_FULL = 0x08
+DEVICE_TYPE = 0x1000
+"""An object that every CoE slave has, for a read that is made only to work the mailbox."""
+
 _PATIENCE = 0.5
 
 

@@ -2,7 +2,7 @@
 
 pysoem holds the GIL through every state, clock and mailbox call but the SDO ones. So beside a
 running cycle only two things are used: SDO transfers, in a thread that releases the GIL, and
-single register accesses, which take one round trip.
+single register accesses, which take one round trip. Routine ones go by a socket of our own.
 """
 
 import os
@@ -19,14 +19,14 @@ import pysoem
 
 from servobus.buses.ethercat import interface
 from servobus.buses.ethercat.link import Found, Link, SdoRequest, Sizes
-from servobus.buses.ethercat.registers import Register
+from servobus.buses.ethercat.registers import DEVICE_TYPE, MAILBOX_FULL, Register
+from servobus.buses.ethercat.side_socket import ETHERTYPE, SideSocket
 from servobus.core.master import Identity
 from servobus.core.tasks import Task
 from servobus.errors import BusError
 
 T = TypeVar("T")
 
-_ETHERTYPE = 0x88A4
 _DC_SUPPORTED = 0x04
 _COE_SUPPORTED = 0x04
 
@@ -37,6 +37,7 @@ _CHAIN_OF_TRIPS = 200_000
 _ROUND_TRIP_IN_A_STEP = 2_000
 # Long enough to throw away late frames that are queued ahead of the one we want.
 _RECEIVE = 200
+_MAILBOX_POLL = 0.002  # seconds
 
 
 class SoemLink(Link):
@@ -56,6 +57,8 @@ class SoemLink(Link):
         self._used: list[Any] = []
         self._outputs: list[tuple[Any, memoryview]] = []
         self._emergencies: list[deque[bytes]] = []
+        self._overdue: set[int] = set()
+        """The slaves that may still answer a transfer that was given up."""
 
     def _open(self, name: str) -> int:
         """Open the interface, and find the descriptor of SOEM's socket."""
@@ -66,7 +69,8 @@ class SoemLink(Link):
         except OSError:
             raise BusError(f"cannot open {name}. {interface.PRIVILEGES}") from None
         with suppress(OSError), socket.fromfd(descriptor, socket.AF_PACKET, socket.SOCK_RAW) as its:
-            if its.getsockname()[:2] == (name, _ETHERTYPE):
+            if its.getsockname()[:2] == (name, ETHERTYPE):
+                self._side = SideSocket(name, its)
                 return descriptor
         self._master.close()
         raise BusError(f"cannot find pysoem's socket on {name}. Try again")
@@ -167,10 +171,39 @@ class SoemLink(Link):
         return nanoseconds
 
     def sdo(self, position: int, request: SdoRequest) -> Task[bytes | int | None]:
-        return self._in_thread(lambda: self._transfer(self._slaves[position], request))
+        return self._in_thread(lambda: self._transfer(position, request))
 
-    def _transfer(self, slave: Any, request: SdoRequest) -> bytes | int | None:
+    def _transfer(self, position: int, request: SdoRequest) -> bytes | int | None:
         self._master.sdo_read_timeout = self._master.sdo_write_timeout = int(request.timeout * 1e6)
+        if position in self._overdue and not self._catch_up(position, request.timeout):
+            return None
+        self._overdue.discard(position)
+        answer = self._ask(self._slaves[position], request)
+        if answer is None:
+            self._overdue.add(position)
+        return answer
+
+    def _catch_up(self, position: int, timeout: float) -> bool:
+        """SOEM would take a late answer for that to any read of the same index, or any abort.
+
+        A slave answers in order, so none is left once it has answered one more question.
+        """
+        slave = self._slaves[position]
+        try:
+            slave.sdo_read(DEVICE_TYPE, 0, release_gil=True)
+        except pysoem.WkcError:
+            return False
+        except (pysoem.SdoError, pysoem.MailboxError, pysoem.PacketError, AssertionError):
+            # That was the late one. SOEM empties the mailbox of ours before it asks again.
+            end = time.monotonic() + timeout
+            while time.monotonic() < end:
+                status = self.read(position, Register.MAILBOX_IN_STATUS, 1)
+                if not status or status[0] & MAILBOX_FULL:
+                    return bool(status)
+                time.sleep(_MAILBOX_POLL)
+        return True
+
+    def _ask(self, slave: Any, request: SdoRequest) -> bytes | int | None:
         where = (request.index, request.subindex)
         options = {"ca": request.complete_access, "release_gil": True}
         try:
@@ -197,6 +230,9 @@ class SoemLink(Link):
             timed_out = (time.monotonic() - began) * 1e6 >= self._register_timeout
             return None if timed_out else b""
 
+    def glance(self, position: int, address: int, size: int) -> Task[bytes | None]:
+        return self._side.read(position, address, size)
+
     def write(self, position: int, address: int, data: bytes) -> bool:
         self._set_blocking(True)
         try:
@@ -211,6 +247,7 @@ class SoemLink(Link):
         return bool(self._slaves[position].recover(_ROUND_TRIP) > 0)
 
     def close(self) -> None:
+        self._side.close()
         self._forget_finished_jobs()
         self._worker.shutdown(wait=False, cancel_futures=True)
         running = [job for job in self._jobs if not job.done()]

@@ -112,7 +112,8 @@ def reach(slave: Registers, state: AlState, timeout: float) -> Task[None]:
     end, pause, refused = clock.now + timeout, 0.0, ""
     status = yield from read_status(slave)
     while not status.is_in(state):
-        if status.error:
+        # A slave without firmware shows the scan's acknowledge bit as an error, with no code.
+        if status.error and (status.code or state is not AlState.INIT):
             yield from slave.set(Register.AL_CONTROL, 2, status.state | _ACKNOWLEDGE)
             while (yield from read_status(slave)).error and clock.now < end:
                 yield from clock.wait(_POLL)

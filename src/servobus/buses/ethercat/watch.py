@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from servobus.buses.ethercat.link import NO_FRAME, Link
 from servobus.buses.ethercat.port import EthercatPort
-from servobus.buses.ethercat.registers import Register
+from servobus.buses.ethercat.registers import DEVICE_TYPE, MAILBOX_FULL, Register
 from servobus.buses.ethercat.states import AlState, AlStatus
 from servobus.core.master import Port
 from servobus.core.tasks import Clock, Task
@@ -19,8 +19,6 @@ _UNKNOWN = -2
 _PATROL_INTERVAL = 0.02
 _READS_IN_A_STEP = 6
 _ADMISSION_TIMEOUT = 1.0
-_MAILBOX_FULL = 0x08
-_DEVICE_TYPE = 0x1000
 
 
 class Watch:
@@ -38,7 +36,7 @@ class Watch:
         self.serving: tuple[EthercatPort, ...] = ()
         self.out_of_service: tuple[EthercatPort, ...] = ()
         self._survey: Task[None] | None = None
-        self._collecting: Task[bytes] | None = None
+        self._round: Task[None] | None = None
         self._beat: deque[tuple[EthercatPort, Register]] = deque()
 
     def admit(self, port: EthercatPort) -> Task[None]:
@@ -87,14 +85,13 @@ class Watch:
         if self._survey is not None:
             if next(self._survey, True):
                 self._survey = None
-        elif self._collecting is not None:
-            with suppress(StopIteration, ServobusError):
-                return next(self._collecting)
-            self._collecting = None
-        else:
+            return
+        self._round = self._round or self._patrol(link)
+        with suppress(StopIteration, ServobusError):
+            return next(self._round)
+        self._round = None
+        if self._survey is None:
             self.due = self._clock.now + _PATROL_INTERVAL
-            if self.serving and not link.busy:
-                self._patrol()
 
     def _ask_all(self) -> Task[None]:
         counter = self.latest
@@ -125,18 +122,20 @@ class Watch:
             return ""
         return f"EtherCAT slave {port.position} left OP: it is in {status}"
 
-    def _patrol(self) -> None:
+    def _patrol(self, link: Link) -> Task[None]:
         """Read one register: a slave can leave OP and still count, or hold an emergency."""
+        if not self.serving:
+            return
         if not self._beat:
             stops = (Register.AL_STATUS, Register.MAILBOX_IN_STATUS)
             self._beat.extend((port, register) for port in self.serving for register in stops)
         port, register = self._beat.popleft()
         if register is Register.AL_STATUS:
-            if self._ask(port):
+            data = yield from link.glance(port.position, register, AlStatus.SIZE)
+            if data is not None and not (data and AlStatus.unpack(data).is_in(AlState.OP)):
                 self.doubt()
-        elif not port.mailbox_in_use:
-            status = port.registers.peek(register, 1)
-            if status and status[0] & _MAILBOX_FULL:
-                # Any transfer empties the mailbox, and unlike `mbx_receive` releases the GIL.
-                self._collecting = port.upload(_DEVICE_TYPE, 0)
-                self.due = 0.0
+            return
+        status = yield from link.glance(port.position, register, 1)
+        if status and status[0] & MAILBOX_FULL and not port.mailbox_in_use:
+            # Any transfer empties the mailbox, and unlike `mbx_receive` releases the GIL.
+            yield from port.upload(DEVICE_TYPE, 0)

@@ -1,0 +1,77 @@
+"""Register reads that never wait, on a socket beside SOEM's.
+
+Each of SOEM's own blocks for a round trip, and for a kernel tick or two if its frame is lost.
+"""
+
+import array
+import socket
+import struct
+from contextlib import suppress
+
+from servobus.core.tasks import Task
+
+ETHERTYPE = 0x88A4
+
+_FPRD = 0x04
+_OUR_INDEX = 0x80  # SOEM numbers its frames from 0 to 15
+_INDEX_OFFSET = 17
+_FIRST_STATION = 0x1001  # the address that SOEM gives slave 0
+_ETHERNET = b"\xff" * 6 + b"\x01" * 6 + ETHERTYPE.to_bytes(2, "big")
+_HEADERS = struct.Struct("<HBBHHHH")
+_OF_DATAGRAMS = 0x1000
+_DATA = len(_ETHERNET) + _HEADERS.size
+_SHORTEST_FRAME = 60
+_PATIENCE = 5  # steps
+
+_SO_ATTACH_FILTER = 26
+_LOAD_BYTE, _JUMP_IF_EQUAL, _RETURN = 0x30, 0x15, 0x06
+
+
+class SideSocket:
+    def __init__(self, interface: str, soems: socket.socket) -> None:
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        self._socket.setblocking(False)
+        _filter(soems, ours=False)
+        _filter(self._socket, ours=True)
+        self._socket.bind((interface, ETHERTYPE))
+
+    def read(self, position: int, address: int, size: int) -> Task[bytes | None]:
+        """As `Link.read`, but the answer is taken in a later step."""
+        length = _HEADERS.size + size  # the frame's own header has the size of a working counter
+        headers = _HEADERS.pack(
+            _OF_DATAGRAMS | length, _FPRD, _OUR_INDEX, _FIRST_STATION + position, address, size, 0
+        )
+        while self._take():
+            pass  # answers that came too late
+        with suppress(OSError):  # the process data will show a link that is down
+            self._socket.send((_ETHERNET + headers + bytes(size + 2)).ljust(_SHORTEST_FRAME, b"\0"))
+        for _ in range(_PATIENCE):
+            yield
+            while frame := self._take():
+                # The last field is the slaves' to change.
+                if frame.startswith(headers[:-2], len(_ETHERNET)):
+                    counted = any(frame[_DATA + size : _DATA + size + 2])
+                    return frame[_DATA : _DATA + size] if counted else b""
+        return None
+
+    def _take(self) -> bytes:
+        try:
+            return self._socket.recv(2048)
+        except OSError:
+            return b""
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _filter(receiver: socket.socket, ours: bool) -> None:
+    """Have the kernel pass only our frames, or only the others, so that neither reader wakes."""
+    program = (
+        (_LOAD_BYTE, 0, 0, _INDEX_OFFSET),
+        (_JUMP_IF_EQUAL, not ours, ours, _OUR_INDEX),
+        (_RETURN, 0, 0, 0xFFFF),
+        (_RETURN, 0, 0, 0),
+    )
+    code = array.array("B", b"".join(struct.pack("HBBI", *line) for line in program))
+    where = struct.pack("HP", len(program), code.buffer_info()[0])
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, where)
