@@ -221,6 +221,21 @@ def test_the_touch_probe_latches_the_edge(falling, edge):
     assert not bench.drive.probe_armed
 
 
+@pytest.mark.parametrize("firmware", ["J", "K2"])
+def test_a_probe_in_other_units_than_increments_needs_firmware_k1(firmware):
+    """§4.8: earlier firmware leaves the latch out of the factor group."""
+    keys = {"sim": {"switches": {"probe": [0.4, 0.5]}}, "readings": {"firmware": firmware}}
+    factors = [setting(0x6092, 1, "u32", 3600), setting(0x6096, 2, "u32", 3600)]
+    bench = Bench(simulated=machine_of(**keys), counts_per_rev=3600, parameters=factors)
+    bench.bring_up().enable().accelerate(1.0)
+    probing = bench.drive.probe(False, False)
+    if firmware == "J":
+        with pytest.raises(Refused, match="firmware before K1 latches in encoder increments"):
+            bench.do(probing)
+    else:
+        assert bench.do(probing) / bench.drive.scales.position == pytest.approx(0.4, abs=2e-4)
+
+
 def test_every_named_parameter_can_be_read_and_every_setting_written_back():
     bench = Bench().bring_up()
     assert len(bench.drive.parameters()) == len(PROFILE.named)
@@ -271,6 +286,7 @@ def test_a_homed_drive_that_was_only_unplugged_keeps_its_position():
         {"switch_off_errors_fault": True},
         {"errors_hold_switch_on_disabled": True},
         {"bus_monitoring": "always"},
+        {"bus_monitoring": "bit-clear-for-0x6007"},
         {"quick_stop_leaves_ready": True},
         {"emergency_mask_low_byte": True},
         {"cyclic_feed_forward_scaled": True},

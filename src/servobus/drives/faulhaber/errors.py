@@ -28,7 +28,13 @@ class DeviceStatus(IntFlag):
     MOTOR_SUPPLY_TOO_LOW = 1 << 20
 
 
-FAULTS = Error.FOLLOWING_ERROR | Error.ENCODER | Error.CURRENT_MEASUREMENT | Error.OVERSPEED
+FAULTS = (
+    Error.FOLLOWING_ERROR
+    | Error.ENCODER
+    | Error.CURRENT_MEASUREMENT
+    | Error.OVERSPEED
+    | Error.COMMUNICATION  # a second way to stop without a master, as §7.3.2 casts doubt on 0x6007
+)
 """What we have the drive stop for. As delivered it runs on through all of them (§7.2.2)."""
 
 UNFIT = (

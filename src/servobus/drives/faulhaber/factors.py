@@ -31,10 +31,7 @@ class Factors:
 
 
 def read(access: Access) -> Task[Factors]:
-    feed = yield from _ratio(access, standard.FEED, standard.FEED_SHAFT_REVOLUTIONS)
-    gear = yield from _ratio(
-        access, standard.GEAR_MOTOR_REVOLUTIONS, standard.GEAR_SHAFT_REVOLUTIONS
-    )
+    counts = yield from _counts_per_turn(access)
     velocity = yield from _ratio(access, standard.VELOCITY_NUMERATOR, standard.VELOCITY_DIVISOR)
     if (yield from access.number(standard.POLARITY)) & (_POSITION_INVERTED | _VELOCITY_INVERTED):
         # §4.8.6 leaves open what it does to torque, and it spares homing and the limit switches.
@@ -53,8 +50,24 @@ def read(access: Access) -> Task[Factors]:
     constant = (yield from access.optional(objects.TORQUE_CONSTANT)) or 0
     if (yield from access.optional(objects.MOTOR_TYPE)):
         pitch = 1e-3 * (yield from access.number(objects.MAGNETIC_PITCH))
-        return Factors(feed / gear, velocity, 1e-6 * milliamperes * constant or None, pitch or None)
-    return Factors(feed / gear, velocity, 1e-9 * milliamperes * constant or None)
+        return Factors(counts, velocity, 1e-6 * milliamperes * constant or None, pitch or None)
+    return Factors(counts, velocity, 1e-9 * milliamperes * constant or None)
+
+
+def counts_increments(access: Access) -> Task[bool]:
+    """Whether a position unit is one increment of the encoder, as on delivery."""
+    resolution = yield from _ratio(
+        access, standard.ENCODER_INCREMENTS, standard.ENCODER_REVOLUTIONS
+    )
+    return math.isclose(resolution, (yield from _counts_per_turn(access)))
+
+
+def _counts_per_turn(access: Access) -> Task[float]:
+    feed = yield from _ratio(access, standard.FEED, standard.FEED_SHAFT_REVOLUTIONS)
+    gear = yield from _ratio(
+        access, standard.GEAR_MOTOR_REVOLUTIONS, standard.GEAR_SHAFT_REVOLUTIONS
+    )
+    return feed / gear
 
 
 def _ratio(access: Access, numerator: Parameter, divisor: Parameter) -> Task[float]:

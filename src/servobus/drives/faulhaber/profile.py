@@ -1,5 +1,6 @@
 """The FAULHABER MC V3.0 profile."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
@@ -233,7 +234,19 @@ class Faulhaber(Cia402Drive):
             return Diagnosis(0, text)
         return None
 
-    # Outputs and parameters.
+    # Probe, outputs and parameters.
+
+    def probe(self, index_pulse: bool, falling: bool) -> Task[int]:
+        if not (yield from factors.counts_increments(self.access)):
+            version = str((yield from self.access.read(standard.SOFTWARE_VERSION)))
+            revision = re.search(r"\b[A-Z]\d?$", version)
+            if not revision or revision[0] < "K1":
+                raise Refused(
+                    "firmware before K1 latches in encoder increments, whatever the factor group "
+                    f"says (§4.8), and this drive has {version!r}. Update it, or set the feed "
+                    "0x6092 to the encoder's resolution and the gear 0x6091 to 1"
+                )
+        return (yield from super().probe(index_pulse, falling))
 
     def set_outputs(self, mask: int, values: int) -> Task[None]:
         if mask >> self._output_count:

@@ -1,6 +1,7 @@
 """The two touch probes, 0x60B8 to 0x60BD and their counters."""
 
 from servobus.sim.cia402.motor import Motor
+from servobus.sim.mechanism import wrap32
 
 _ENABLE, _CONTINUOUS, _ON_INDEX, _RISING, _FALLING = 0x01, 0x02, 0x04, 0x10, 0x20
 
@@ -11,6 +12,7 @@ class Probes:
     def __init__(self, motor: Motor) -> None:
         self._motor = motor
         self.inverted = [False, False]
+        self.in_user_units = True
         self.reset()
 
     def reset(self) -> None:
@@ -27,6 +29,10 @@ class Probes:
             self.status |= (function & _ENABLE) << 8 * probe
             if not function & _ENABLE:
                 self.counters[2 * probe : 2 * probe + 2] = 0, 0
+
+    def _latch(self, counts: float) -> int:
+        motor = self._motor
+        return motor.to_user(counts) if self.in_user_units else wrap32(round(counts) - motor.zero)
 
     def watch(self, start: float, end: float) -> None:
         mechanism = self._motor.mechanism
@@ -45,5 +51,5 @@ class Probes:
                 wanted = function & (_FALLING if falling else _RISING)
                 if wanted and (function & _CONTINUOUS or not self.status & stored):
                     self.status |= stored
-                    self.positions[2 * probe + falling] = self._motor.to_user(counts)
+                    self.positions[2 * probe + falling] = self._latch(counts)
                     self.counters[2 * probe + falling] += 1

@@ -61,6 +61,7 @@ class FaulhaberAxis(Axis):
         self.quick_stop_leaves_ready = readings.quick_stop_leaves_ready
         self.pins = Pins(objects, mechanism, self.device_status)
         self.errors = Errors(objects, emergency)
+        self.probes.in_user_units = readings.firmware == "K2"  # §4.8: from K1 on
         self.resolution = number(objects, 0x608F, 1) / number(objects, 0x608F, 2)
         self.motor.no_load_speed = max(2 * mechanism.top_speed, _NO_LOAD_RPM * self.resolution / 60)
         self.operational = False
@@ -248,8 +249,9 @@ class FaulhaberAxis(Axis):
         self.pins.drive_brake()
 
     def watches_bus(self) -> bool:
-        bit_0 = self._setting(0x2400, 4) & 1
-        return self.readings.bus_monitoring in ("always", "bit-set" if bit_0 else "bit-clear")
+        """Whether 0x6007 applies."""
+        reading = self.readings.bus_monitoring
+        return reading == "always" or (reading == "bit-set") == bool(self._setting(0x2400, 4) & 1)
 
     def may_enter(self, state: State) -> bool:
         enabling = state is State.OPERATION_ENABLED

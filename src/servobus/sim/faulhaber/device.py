@@ -144,6 +144,9 @@ class Faulhaber(Device):
             self.axis.set_cause(Error.COMMUNICATION, True, code)
 
     def connection_lost(self, cause: str) -> None:
-        if self.axis.watches_bus():
+        if watched := self.axis.watches_bus():
             self.axis.abort_connection()
+        # §7.2 lists only CANopen's losses for the error word.
+        recorded = self.readings.bus_monitoring == "bit-clear-for-0x6007" and cause != "watchdog"
+        if watched or recorded:
             self.axis.set_cause(Error.COMMUNICATION, True, BUS_OFF if cause == "bus-off" else None)

@@ -17,7 +17,7 @@ class Readings(Quirks):
     error_bits: Literal["held-in-fault", "live", "latched"] = "held-in-fault"
     switch_off_errors_fault: bool = False
     errors_hold_switch_on_disabled: bool = False
-    bus_monitoring: Literal["bit-set", "bit-clear", "always"] = "bit-set"
+    bus_monitoring: Literal["bit-set", "bit-clear", "bit-clear-for-0x6007", "always"] = "bit-set"
     quick_stop_leaves_ready: bool = False
     sto_needs_reset: bool = False
     limit_option_default: Literal[1, 2] = 1
