@@ -12,7 +12,7 @@ from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance, JointTrajectoryControllerState, SpeedScalingFactor
 from control_msgs.srv import QueryTrajectoryState
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import SetParameters
@@ -79,9 +79,14 @@ class Bench:
         return self.ros.call(JointCommand, f"can/{name}", joints=joints)
 
     def make_ready(self):
-        for name in ("stop", "enable"):
-            answer = self.command(name)
-            assert answer.success, answer.message
+        """Also after a test that failed halfway."""
+        for name in ("stop", "reset_fault"):
+            self.command(name)
+        if self.ros.state("can") != "active":
+            self.ros.transit("can", "configure")
+            self.ros.transit("can", "activate")
+        answer = self.command("enable")
+        assert answer.success, answer.message
         if self.active != ("arm",):
             self.switch("arm")
 
@@ -397,12 +402,23 @@ def test_set_and_run_move_for_their_duration(bench, ros):
     assert endless.finish()[0] == CANCELED
 
 
-def test_a_bad_command_on_a_topic_is_shown_and_logged_seldom(bench, ros):
-    def count():
-        return int(values_of(bench.refusal("spin", "for a is inf"))["refusals"])
+def test_a_flood_of_bad_commands_is_thinned_out_and_logged_seldom(bench, ros):
+    def refusals(report):
+        (status,) = [status for status in report.status if status.name == "spin"]
+        return int(values_of(status)["refusals"])
 
-    began = time.monotonic()
-    ros.repeat("spin/commands", Float64MultiArray(data=[math.inf]), lambda: count() > 30, 0.005)
+    publisher = ros.publisher(Float64MultiArray, "spin/commands")
+    data, began = serialize_message(Float64MultiArray(data=[math.inf])), time.monotonic()
+    with ros.listen(DiagnosticArray, "diagnostics") as reports:
+
+        def flood():
+            for _ in range(200):
+                publisher.publish(data)
+            return len(set(map(refusals, reports))) > 6
+
+        ros.until(flood)
+    window = seconds(reports[-1].header.stamp) - seconds(reports[0].header.stamp)
+    assert refusals(reports[-1]) - refusals(reports[0]) <= 2 + 500 * window
     assert 1 <= bench.process.output.count("for a is inf") <= 2 + (time.monotonic() - began) / 2
 
 
@@ -435,6 +451,7 @@ def test_goals_beyond_the_stated_rate_are_rejected(bench, ros):
     assert len(stamps) >= MOST_GOALS_A_SECOND
     apart = np.subtract(stamps[MOST_GOALS_A_SECOND:], stamps[:-MOST_GOALS_A_SECOND])
     assert (apart > 0.9).all()
+    assert stamps[MOST_GOALS_A_SECOND - 1] - stamps[0] > 0.4  # one is read at each tick
 
 
 def test_a_stop_is_served_in_a_flood_of_trajectories(bench, ros):

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from servobus_ros.action import Home
 from support.machines import joint, machine_data
 from support.paths import quintic
-from support.ros_domain import Domain
+from support.ros_domain import Domain, wait_for
 
 SLOW = {"rate": 100, "watchdog": 1.0}
 
@@ -47,6 +47,8 @@ def test_a_goal_succeeds_and_a_signal_in_the_next_ramps_and_disables(
     ros.until(lambda: goal.feedback and goal.feedback[-1].actual.velocities[0] > 0.9)
     process.interrupt(number)
     assert goal.finish()[0] == GoalStatus.STATUS_ABORTED
+    # Further signals, up to the last moment, change nothing.
+    wait_for(lambda: process.popen.send_signal(number) or process.popen.poll() is not None)
     assert process.wait() == 0
     assert process.family() == []
     assert "Traceback" not in process.output

@@ -1,5 +1,6 @@
 """A node's process from start to end. ROS is imported late, once signals are taken care of."""
 
+import atexit
 import gc
 import os
 import signal
@@ -22,6 +23,8 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
+        # Python drops its handlers as it exits, and a late signal would spoil the status.
+        atexit.register(signal.signal, number, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with ExitStack() as resources:
