@@ -11,6 +11,7 @@ from controller_manager_msgs import srv
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
+from sensor_msgs.msg import JointState
 from servobus_ros.action import MoveTo
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
@@ -281,3 +282,14 @@ def test_a_rolling_window_as_moveit_servo_sends_it_is_followed(cell):
     assert cell.truth("position", ARM) == pytest.approx(there, abs=0.01)
     pitch = cell.domain.truth("can_bus", "pitch", began)
     assert np.interp(began + 0.75 * duration, pitch.time, abs(pitch.position - here[0])) > 0.05
+
+
+def test_streamed_positions_reach_all_buses(cell):
+    _, there = cell.far_pose()
+    cell.client.repeat(
+        "arm_controller/joint_commands",
+        JointState(name=ARM, position=there.tolist()),
+        lambda: cell.positions() == pytest.approx(there, abs=2e-3),
+    )
+    cell.wait_for_rest()
+    assert cell.truth("position", ARM) == pytest.approx(there, abs=0.01)
