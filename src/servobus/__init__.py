@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from servobus.cia402.drive import Cia402Drive
     from servobus.cia402.set_points import Scales
     from servobus.core.parameters import Parameter
+    from servobus.drives.registry import register_drive
     from servobus.errors import BadInput, BusError, DriveError, Refused, ServobusError
 
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "cia402.drive": ("Cia402Drive",),
     "cia402.set_points": ("Scales",),
     "core.parameters": ("Parameter",),
+    "drives.registry": ("register_drive",),
     "errors": ("BadInput", "BusError", "DriveError", "Refused", "ServobusError"),
 }
 
@@ -44,6 +46,7 @@ __all__ = [
     "ServobusError",
     "connect",
     "pdo_of",
+    "register_drive",
     "register_link",
 ]
 

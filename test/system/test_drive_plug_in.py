@@ -1,5 +1,6 @@
 """The profile that docs/extending.md prints, installed by its entry point."""
 
+import importlib
 import os
 import re
 import sys
@@ -52,3 +53,21 @@ def test_the_cycle_s_own_process_finds_the_example(tmp_path):
     file.write_text(yaml.safe_dump(machine_data({"j": joint("generic-can", drive="acme")})))
     with servobus.connect(file, sim=True) as robot:
         assert robot.read_parameter("j", "position_gain") == 100
+
+
+def test_a_profile_that_a_program_registers_reaches_the_cycle_s_process(tmp_path, monkeypatch):
+    monkeypatch.setenv("SERVOBUS_REGISTERED", "{}")
+    monkeypatch.setenv("PYTHONPATH", os.environ["PYTHONPATH"].partition(os.pathsep)[2])
+    servobus.register_drive("Mine", importlib.import_module("acme_servo").Acme)
+    file = tmp_path / "machine.yaml"
+    file.write_text(yaml.safe_dump(machine_data({"j": joint("generic-can", drive="mine")})))
+    with servobus.connect(file, sim=True) as robot:
+        assert robot.read_parameter("j", "position_gain") == 100
+
+
+def test_a_profile_that_no_other_process_could_import_is_refused():
+    class Local(servobus.Cia402Drive):
+        pass
+
+    with pytest.raises(servobus.BadInput, match="top level of a module"):
+        servobus.register_drive("local", Local)

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from support.mechatrolink import Bench, hiwin, machine
 
-from servobus.buses.mechatrolink import link as links
 from servobus.buses.mechatrolink.conformance import LinkConformance
 from servobus.buses.mechatrolink.link import find_link, register_link
 from servobus.buses.mechatrolink.udp import UdpLink
@@ -25,7 +24,7 @@ JOINTS = hiwin(), hiwin({"frame_size": 32})
 
 @pytest.fixture(autouse=True)
 def _no_links_stay_registered(monkeypatch):
-    monkeypatch.setattr(links, "_registered", {})
+    monkeypatch.setenv("SERVOBUS_REGISTERED", "{}")
 
 
 class InSimulatedTime:
@@ -117,9 +116,11 @@ class AcmeCard:
 def documented_adapter(card, monkeypatch):
     library = types.SimpleNamespace(Card=lambda board: card, Error=OSError)
     monkeypatch.setitem(sys.modules, "acme", library)
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)[1], names)
-    return names["AcmeLink"]
+    module = types.ModuleType("servobus_acme")
+    module.__file__ = str(PAGE)
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)[1], vars(module))
+    return module.AcmeLink
 
 
 class Acme(InSimulatedTime, LinkConformance):
@@ -187,5 +188,5 @@ def test_links_are_found_by_entry_point(tmp_path, monkeypatch):
         find_link("broken")
     with pytest.raises(BadInput, match="subclass of Link"):
         find_link("wrong")
-    with pytest.raises(BadInput, match="Choose from broken, good, udp, wrong"):
+    with pytest.raises(BadInput, match="Did you mean good"):
         find_link("god")

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from servobus.core.plugins import Plugins
 from servobus.core.tasks import Clock, Task
-from servobus.errors import BadInput, BusError
+from servobus.errors import BusError
 
 __all__ = ["BusError", "Clock", "Link", "LinkSettings", "Responses", "Task", "register_link"]
-
-ENTRY_POINTS = "servobus.links"
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,37 +86,10 @@ class Link(ABC):
         """Stop the wire and free the card, from any state. Never raises. `open` may follow."""
 
 
-_registered: dict[str, type[Link]] = {}
+_LINKS: Plugins[Link] = Plugins("link", Link, {"udp": "servobus.buses.mechatrolink.udp:UdpLink"})
+find_link = _LINKS.find
 
 
 def register_link(name: str, link: type[Link]) -> None:
-    """Offer a link as `link: <name>`, in this process only. Packages use an entry point."""
-    if not (isinstance(link, type) and issubclass(link, Link)):
-        raise BadInput(f"the link {name!r} must be a subclass of Link, not {link!r}")
-    _registered[name.lower()] = link
-
-
-def find_link(name: str) -> type[Link]:
-    name = name.lower()
-    if name in _registered:
-        return _registered[name]
-    if name == "udp":  # found even in a checkout, which has no package metadata
-        from servobus.buses.mechatrolink.udp import UdpLink
-
-        return UdpLink
-
-    from importlib.metadata import entry_points
-
-    installed = {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINTS)}
-    if name not in installed:
-        known = ", ".join(sorted({"udp", *_registered, *installed}))
-        raise BadInput(
-            f"there is no link called {name!r}. Choose from {known}, or install the adapter "
-            "of your master card (see docs/mechatrolink-links.md)"
-        )
-    try:
-        link = installed[name].load()
-    except Exception as error:  # an adapter may fail in any way, as when its library is missing
-        raise BadInput(f"the link {name!r} is installed but cannot be loaded: {error}") from error
-    register_link(name, link)
-    return _registered[name]
+    """Offer a link as `link: <name>` to this program. A package uses an entry point."""
+    _LINKS.register(name, link)
