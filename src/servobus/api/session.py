@@ -15,7 +15,7 @@ from servobus.core.tasks import Task, together
 from servobus.cycle import messages as m
 from servobus.errors import BadInput, DriveError, Refused, ServobusError
 
-_FIRST_SAMPLE_TIMEOUT = 1.0
+_FIRST_NEWS_TIMEOUT = 1.0
 
 
 class Session:
@@ -31,12 +31,12 @@ class Session:
         yield from self.robot.ask_all(m.Connect())
 
     def configure(self, buses: Collection[str] = ()) -> Task[None]:
-        """These buses, or all. It ends when their joints' positions are known."""
+        """These buses, or all. It ends when their joints' positions and faults are known."""
         chosen = [self.robot.buses[bus] for bus in buses or self.robot.buses]
         yield from self.robot.ask_all(m.Configure(), chosen)
-        end = self._now() + _FIRST_SAMPLE_TIMEOUT
+        end = self._now() + _FIRST_NEWS_TIMEOUT
         joints = [joint for bus in chosen for joint in bus.joints]
-        while self._now() < end and not self._knows_positions(joints):
+        while self._now() < end and not self._are_known(joints):
             yield
 
     def cleanup(self) -> Task[None]:
@@ -77,7 +77,7 @@ class Session:
             by_bus.setdefault(bus, []).append(joint)
         answers = {bus: bus.ask(m.Home(tuple(names))) for bus, names in by_bus.items()}
         try:
-            error = yield from first_error(answers.values(), lambda answer: answer.error)
+            error = yield from _first_error(answers.values(), lambda answer: answer.error)
         finally:
             for bus, answer in answers.items():
                 if not answer.done:
@@ -94,7 +94,7 @@ class Session:
         controller = self.robot.trajectories[name]
         goal = controller.move_to(list(targets), list(targets.values()), _number("speed", speed))
         try:
-            error = yield from first_error([goal], _error_of_goal)
+            error = yield from _first_error([goal], _error_of_goal)
         finally:
             controller.cancel(goal)
         if error:
@@ -116,7 +116,7 @@ class Session:
         try:
             for controller, velocity in zip(controllers, targets.values(), strict=True):
                 goals.append(controller.run((), [velocity], duration))
-            error = yield from first_error(goals, _error_of_goal)
+            error = yield from _first_error(goals, _error_of_goal)
         finally:
             for controller, goal in zip(controllers, goals, strict=False):
                 controller.cancel(goal)
@@ -149,9 +149,13 @@ class Session:
         with suppress(ServobusError):
             yield from together(answer.wait() for answer in answers)
 
-    def _knows_positions(self, joints: Iterable[str]) -> bool:
-        statuses = self._statuses()
-        return all(statuses[joint].position is not None for joint in joints)
+    def _are_known(self, joints: Collection[str]) -> bool:
+        """A fault that a drive had latched is reported first, and its code a little later."""
+        return all(
+            status.position is not None and (status.fault_code or not status.fault)
+            for joint, status in self._statuses().items()
+            if joint in joints
+        )
 
     def _statuses(self) -> dict[str, JointStatus]:
         found = {}
@@ -164,7 +168,7 @@ class Session:
         return {joint: found[joint] for joint in self.machine.joints}
 
 
-def first_error(
+def _first_error(
     answers: Iterable[Answer], error_of: Callable[[Answer], ServobusError | None]
 ) -> Task[ServobusError | None]:
     """Wait until one has failed, or all have succeeded."""

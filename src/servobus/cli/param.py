@@ -11,7 +11,7 @@ import typer
 
 from servobus.cli import output
 from servobus.cli.reach import AsJson, Force, MachineFile, Namespace, Progress, is_running, reach
-from servobus.errors import BadInput, DriveError, Refused
+from servobus.errors import BadInput, DriveError, Refused, ServobusError
 
 if TYPE_CHECKING:
     from servobus.commission.parameters import Difference, DriveParameters
@@ -337,7 +337,13 @@ def restore(
 
     saved = read_backup(source)
     with _drive(file, joint, address, bitrate, alone="restoring") as drive:
-        differences = drive.run(drive.parameters.restore(saved, drive.identity))
+        try:
+            differences = drive.run(drive.parameters.restore(saved, drive.identity))
+        except KeyboardInterrupt:
+            raise ServobusError(
+                "interrupted: the restore may be partial, and nothing was stored. "
+                "Restore again, or cycle the drive's power"
+            ) from None
         if store:
             drive.store()
     written = [each for each in differences if each.restorable]

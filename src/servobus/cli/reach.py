@@ -133,5 +133,7 @@ def reach(
 
 def _end_like_ctrl_c(stack: ExitStack) -> None:
     """A goal would otherwise outlive a command that is killed, or whose terminal is closed."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+            stack.callback(signal.signal, number, signal.SIG_DFL)

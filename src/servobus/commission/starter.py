@@ -91,7 +91,9 @@ def _joint(name: str, drive: Device, axis: int, bus: Bus) -> Iterator[str]:
     if identity.axes > 1:
         yield f"    axis: {axis}"
     yield f"    type: {MARK}  # revolute, continuous or prismatic"
-    # What a device says of its first axis need not hold for the others.
-    counts = identity.counts_per_rev if identity.counts_per_rev and not axis else MARK
-    yield f"    counts_per_rev: {counts}  # the drive's position units per motor turn"
+    counts, hint = identity.counts_per_rev or MARK, ""
+    if identity.counts_per_rev and (drive.drive == GENERIC or axis):
+        # Many drives have the standard's factors and ignore them, and a scan reads the first axis.
+        counts, hint = MARK, f"; perhaps {identity.counts_per_rev}"
+    yield f"    counts_per_rev: {counts}  # the drive's position units per motor turn{hint}"
     yield _JOINT_END

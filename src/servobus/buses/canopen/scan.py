@@ -1,11 +1,13 @@
 """Finding the nodes on a bus by reading, so that nothing in them changes."""
 
 from collections.abc import Callable
+from functools import partial
 
 from servobus.buses.canopen.nmt import NODE_IDS
 from servobus.buses.canopen.sdo import SdoClient
 from servobus.cia402 import objects
 from servobus.cia402.access import AXIS_STRIDE
+from servobus.cia402.factor_group import counts_per_rev
 from servobus.cia402.port import SdoAbort
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter
@@ -42,20 +44,8 @@ def _identify(client: SdoClient, found: list[Identity]) -> Task[None]:
         yield from _read(client, Parameter(0x6041 + AXIS_STRIDE * axes, 0, "u16"))
     ):
         axes += 1
-    counts = yield from _counts_per_rev(client)
+    counts = yield from counts_per_rev(partial(_number, client))
     found.append(Identity(client.node, vendor, product, revision, str(name), axes, counts))
-
-
-def _counts_per_rev(client: SdoClient) -> Task[int | None]:
-    """Position units a motor turn, where the factor group gives a whole number."""
-    feed = yield from _number(client, objects.FEED)
-    shaft = yield from _number(client, objects.FEED_SHAFT_REVOLUTIONS)
-    motor_turns = (yield from _number(client, objects.GEAR_MOTOR_REVOLUTIONS)) or 1
-    shaft_turns = (yield from _number(client, objects.GEAR_SHAFT_REVOLUTIONS)) or 1
-    if not feed or not shaft:
-        return None
-    counts, remainder = divmod(feed * shaft_turns, shaft * motor_turns)
-    return None if remainder else counts
 
 
 def _number(client: SdoClient, item: Parameter) -> Task[int]:

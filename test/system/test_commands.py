@@ -1,0 +1,131 @@
+"""The commissioning commands beside real processes: directly, and through a running machine."""
+
+import json
+import signal
+import socket
+
+import numpy as np
+import pytest
+from support.machines import joint, machine_data
+from support.ros_domain import Domain, wait_for
+
+from servobus.cli.main import main
+
+
+@pytest.fixture
+def domain(tmp_path):
+    with Domain(tmp_path) as domain:
+        yield domain
+
+
+@pytest.fixture
+def here(capsys):
+    """A command in this process, which saves starting Python: its status and both outputs."""
+
+    def run(*words):
+        with pytest.raises(SystemExit) as end:
+            main([str(word) for word in words])
+        return end.value.code, *capsys.readouterr()
+
+    return run
+
+
+def interrupted_move(domain, file, name, *options, number=signal.SIGINT):
+    """The joint's true motion, from the start of a long move until after its command has ended."""
+    start = domain.truth_until_now("can", name)
+    mover = domain.start("servobus", "move", file, name, "-2.9", "--speed=0.05", *options)
+    wait_for(
+        lambda: domain.truth("can", name).position[-1] < start.position[-1] - 0.05,
+        lambda: mover.output,
+    )
+    mover.interrupt(number)
+    assert mover.wait() == 1, mover.output
+    assert "interrupted" in mover.output
+    truth = domain.truth_until_now("can", name, start.time[-1])
+    assert truth.position[-1] > -2.0
+    assert abs(truth.velocity[-1]) < 0.01
+    return truth
+
+
+def test_directly_only_the_named_joint_is_enabled_and_ctrl_c_stops_it(domain, here):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        options = {"host": "127.0.0.1", "port": probe.getsockname()[1]}
+    joints = {"a": joint("faulhaber-can"), "wheel": joint("smartris")}
+    data = machine_data(joints, options=options, rate=100, watchdog=0.5)
+    file, backup = domain.write_machine(data), domain.folder / "wheel.yaml"
+    domain.start("servobus", "sim", file, "--truth", domain.truth_folder).wait_for_output("ready")
+
+    truth = interrupted_move(domain, file, "a")
+    assert np.abs(truth.velocity[truth.powered == 0]).max() < 0.02  # at rest before the disable
+    assert not truth.powered[-1]
+    assert not domain.truth("can", "wheel").powered.any()
+
+    status, out, _ = here("param", "backup", file, "wheel", backup, "--json")
+    assert (status, json.loads(out)["unreadable"]) == (0, [])
+    data["joints"]["wheel"]["address"] = 5
+    renumbered = domain.write_machine(data, "renumbered.yaml")
+    status, out, err = here("param", "write", renumbered, "wheel", "node_id", 5, "--address", 1)
+    assert (status, out) == (0, "node_id (0x2000:0) is now 5\n")
+    assert "--store" in err
+    status, out, _ = here("param", "diff", file, "wheel", backup, "--json")
+    (difference,) = json.loads(out)["differences"]
+    assert [difference[key] for key in ("name", "in_file", "in_drive")] == ["node_id", 1, 5]
+
+
+@pytest.mark.parametrize(
+    ("words", "mend"),
+    [
+        ("scan", "give one of"),
+        ("scan --can can0 --ethercat eth0", "give one of"),
+        ("scan --ethercat eth0 --bitrate 5", "go with --can"),
+        ("scan --can can0 --bitrate 0", "above 0"),
+        ("scan --mechatrolink udp --option port", "KEY=VALUE"),
+        ("scan --mechatrolink nocard", "no link called"),
+        ("scan {file} --out {file}", "--force"),
+        ("status {file} k", "no joint `k`"),
+        ("home {file} k", "no joint `k`"),
+        ("move {file} j -3.5", "outside its limits"),
+        ("param read {file} j 0x2310.01", "0x2310:0x01"),
+        ("param backup {file} j {file} --force", "is the machine file"),
+        ("param restore {file} j {file}", "no backup"),
+    ],
+)
+def test_bad_input_is_refused_before_a_bus_is_opened(words, mend, domain, here, monkeypatch):
+    monkeypatch.setattr("servobus.api.opening.CycleClient", None)
+    file = domain.write_machine(machine_data({"j": joint("hiwin")}))
+    status, out, err = here(*words.format(file=file).split())
+    assert (status, out) == (2, "")
+    assert mend in err
+
+
+def test_through_a_running_machine_nothing_is_enabled_and_a_killed_move_stops(domain, here):
+    pytest.importorskip("servobus_ros")
+    joints = {"a": joint("faulhaber-can"), "b": joint("hiwin", homing={"method": 34})}
+    file = domain.write_machine(machine_data(joints, watchdog=0.5))
+    where = ("--namespace", "left")
+    up = domain.start("servobus", "up", file, "--sim", "--truth", domain.truth_folder, *where)
+    up.wait_for_output("ready")
+
+    refused = domain.servobus("move", file, "a", "0.2", *where)
+    assert (refused.returncode, "up --activate" in refused.stderr) == (1, True), refused.stderr
+    assert not domain.truth_until_now("can", "a").powered.any()
+    status, _, err = here("param", "backup", file, "a", domain.folder / "a.yaml")
+    assert (status, "Stop the machine" in err) == (1, True)
+
+    assert domain.client("left").trigger("lifecycle_manager/activate").success
+    moved = domain.servobus("move", file, "a", "-0.2", "b", "0.1", "--json", *where)
+    assert moved.returncode == 0, moved.stderr
+    assert json.loads(moved.stdout)["joints"]["a"]["position"] == pytest.approx(-0.2, abs=0.01)
+    assert domain.truth_until_now("ml", "b").position[-1] == pytest.approx(0.1, abs=0.01)
+    assert interrupted_move(domain, file, "a", *where, number=signal.SIGTERM).powered.all()
+
+    watcher = domain.start("servobus", "status", file, "--watch", "--json", *where)
+    watcher.wait_for_output('"enabled"')
+    assert domain.servobus("inject", file, "b", "fault").returncode == 0
+    watcher.wait_for_output('"history": [{"code": 3328')
+    watcher.interrupt()
+    assert watcher.wait() == 0
+    assert domain.servobus("inject", file, "b", "fault", "--clear").returncode == 0
+    shown = domain.servobus("status", file, "--reset", "--json", *where)
+    assert json.loads(shown.stdout)["joints"]["b"]["state"] == "disabled"
