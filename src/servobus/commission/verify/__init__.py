@@ -1,0 +1,1 @@
+"""Tests on a user's own drive what its manual leaves open."""
