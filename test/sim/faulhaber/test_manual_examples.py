@@ -276,3 +276,42 @@ def test_emergencies_and_factory_reactions(error, payload, switches_off):  # §7
     assert drive.state == (0x40 if switches_off else 0x27)
     assert drive[0x1003] == 1
     assert drive[0x1003, 1].to_bytes(4, "little")[:2].hex() == payload[:4]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ((0x2315, 1), 0x0007), ((0x2315, 1), 0x0100), ((0x2315, 1), 0x1100), ((0x2315, 2), 2048),
+        ((0x2315, 6), 0x0C0D), ((0x2316, 1), 0x0007), ((0x2316, 1), 0x0100), ((0x2318, 2), 1),
+        ((0x2319, 1), 3696), ((0x2319, 2), 289), ((0x2330, 1), 4), ((0x2330, 2), 4),
+        ((0x2313, 3), 25), ((0x2347, 1), 255),
+    ],
+)  # fmt: skip
+def test_sensor_and_filter_settings_are_taken(key, value):  # §4.3.5.3, §4.6, §4.7.1, §4.10
+    drive = Bench()
+    drive[key] = value
+    assert (drive[key], drive.violations) == (value, [])
+
+
+@pytest.mark.parametrize(("factor", "share"), [(0, 1.0), (128, 0.0)])
+def test_a_feed_forward_of_128_takes_all_the_lag_out_of_a_move(factor, share):  # §4.4
+    drive = positioning()
+    drive.write({(0x234A, 1): factor, 0x6081: 600})
+    drive.offer(100_000)
+    drive.run(0.5)
+    speed = 10 * 4096
+    assert drive[0x60F4] / speed == pytest.approx(share / 80, abs=0.0011)  # 1/Kv, to a model step
+
+
+@pytest.mark.parametrize(
+    ("mode", "target", "value", "shown"),
+    [(8, 0x607A, 10, 0x6064), (9, 0x60FF, 1000, 0x606C), (10, 0x6071, 500, 0x6077)],
+)
+def test_cyclic_targets_are_followed_at_once(mode, target, value, shown):  # §5.5.4 to §5.7.4
+    drive = Bench().enable(mode)
+    drive.mechanism.jammed = mode == 10
+    drive[target] = value
+    drive.run(0.2)
+    assert (drive[shown], drive[0x6041] & 0x1000) == (value, 0x1000)
+    if mode == 10:  # §5.11.1: 500 is half the rated torque
+        assert drive.mechanism.torque == pytest.approx(drive.mechanism.rated_torque / 2)

@@ -31,6 +31,7 @@ POSITION_GAIN = setting(0x2348, 1, "u8", "position_gain")
 VELOCITY_FEED_FORWARD = setting(0x234A, 1, "u8", "velocity_feed_forward")
 STO_STATE = reading(0x2390, 1, "u8", "sto_state")
 COMMUNICATION = Parameter(0x2400, 4, "u32", "communication_settings")
+POSITIONING_OPTION = setting(0x60F2, 0, "u16", "positioning_option")
 
 _OTHERS = (
     reading(0x2300, 1, "u8", "digital_input_count"),

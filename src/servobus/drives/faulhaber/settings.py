@@ -22,6 +22,7 @@ _QUICK_STOP_HEADROOM = 2.0
 _STOP_ON_QUICK_STOP_RAMP = 2
 _STOP_ON_PROFILE_RAMP = 1
 _FULL_FEED_FORWARD = 128
+_SHORTEST_WAY = 0x00C0
 _SPEED_NOISE = 100 / 60  # turns/s; a slow joint must not trip on its sensor's ripple
 
 
@@ -67,6 +68,9 @@ def write_limits(access: Access, joint: Joint, scales: Scales) -> Task[None]:
         torque = min(math.ceil(abs(limits.effort * scales.effort) - 1e-6), _MOST_TORQUE)
         yield from access.write(standard.POSITIVE_TORQUE_LIMIT, torque)
         yield from access.write(standard.NEGATIVE_TORQUE_LIMIT, torque)
+    if limits.position is None:
+        # §5.5.5: as delivered, a target across the end of the range is taken the long way round.
+        yield from access.offer(objects.POSITIONING_OPTION, _SHORTEST_WAY)
 
 
 def write_behaviour(access: Access) -> Task[None]:
