@@ -299,6 +299,53 @@ def test_it_works_under_other_readings(readings):
 
 
 @pytest.mark.parametrize("reading", ["latched", "from_rest", "no_reversal", "no_zero"])
+def test_a_trajectory_on_a_unit_that_ignores_velocity_changes_is_no_false_success(reading):
+    rig = active({"velocity_changes": reading}, {"position": 0.2})
+    outcome = rig.finish(rig.follow(["j"], quintic([0.2], [1.0], 0.8)))
+    rig.run(1.0)
+    path = rig.history("j").position
+    assert outcome.succeeded == (reading in ("no_reversal", "no_zero"))
+    assert outcome.succeeded == (abs(path[-1] - 1.0) < 0.008)
+    assert outcome.succeeded or "ignores changes" in outcome.message
+    assert 0.19 < path.min() <= path.max() < 1.02
+    assert abs(rig.truth("j").velocity) < 0.01
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        {"velocity_changes": "latched", "out_of_range": "abort", "position_source": "pulses"},
+        {"velocity_display": "holds_last", "out_of_range": "clamp", "software_limits_stop": True},
+        {"velocity_display": "unsigned", "below_start_speed": "raised", "command_delay": 0.02},
+        {"position_source": "reserved_bits", "limit_faults": True, "realigns_on_enable": True},
+    ],
+    ids=str,
+)
+def test_homing_and_its_own_moves_work_under_other_readings(readings):
+    settings = joint(
+        "ecmm04x",
+        accept_unguarded=False,
+        homing={"method": 24, "search_velocity": 1.0, "creep_velocity": 0.3},
+        sim={"readings": readings, "switches": {"home": [0.1, 0.3]}},
+    )
+    rig = Rig(machine_of({"j": settings}, ONLY_ARM)).activate()
+    rig.ask("j", m.Home(("j",)))
+    assert rig.finish(rig.move_to({"j": -0.5})).succeeded
+    rig.run(0.2)
+    assert rig.truth("j").position == pytest.approx(-0.4, abs=0.002)
+    assert (rig.axis("j").fault, rig.violations) == ("", [])
+
+
+@pytest.mark.parametrize("method", [1, 17])
+def test_homing_on_a_limit_switch_works_on_a_unit_that_faults_there_otherwise(method):
+    homing = {"method": method, "search_velocity": 1.0, "creep_velocity": 0.4}
+    rig = active({"limit_faults": True}, {"switches": {"negative": -0.1}}, homing=homing)
+    rig.ask("j", m.Home(("j",)))
+    assert rig.finish(rig.move_to({"j": 0.2})).succeeded
+    assert (rig.axis("j").homed, rig.axis("j").fault) == (True, "")
+
+
+@pytest.mark.parametrize("reading", ["latched", "from_rest", "no_reversal", "no_zero"])
 def test_a_unit_that_ignores_velocity_changes_is_stopped_and_still_moves_point_to_point(reading):
     rig = active({"velocity_changes": reading})
     stream = rig.switch_to("j_velocity").stream
