@@ -213,8 +213,8 @@ class MechatrolinkMaster(Master):
 
     def statistics(self) -> Mapping[str, float]:
         return {
-            "cycles without responses": self._missed_cycles,
-            "missing responses": self._missed_responses,
+            "cycles_without_responses": self._missed_cycles,
+            "missed_inputs": self._missed_responses,
         }
 
 
