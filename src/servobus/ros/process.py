@@ -10,7 +10,9 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
+from servobus.ros import segments
 from servobus.standalone.runtime import ensure_ros
+from servobus.time_slice import ask_for_short_slices
 
 if TYPE_CHECKING:
     from servobus.ros.loop import Loop
@@ -26,6 +28,7 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
         # Python drops its handlers as it exits, and a late signal would spoil the status.
         atexit.register(signal.signal, number, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
     try:
         with ExitStack() as resources:
             _start_ros(resources, sys.argv if arguments is None else arguments)
@@ -33,6 +36,8 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
 
             loop = Loop(resources)
             build(loop)
+            segments.remove_those_of_killed_nodes()
+            resources.enter_context(segments.noting_own_segments())
             gc.freeze()
             return loop.spin(lambda: bool(signals))
     except ServobusError as error:
