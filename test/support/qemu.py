@@ -1,7 +1,7 @@
 """Runs a command under a Linux kernel that has SocketCAN, in qemu.
 
-The guest has no network device, and sees this computer's files read-only. Its clock counts
-instructions, so to the guest it is a fast and quiet computer however slow or busy this one is.
+The guest has no network device, and sees this computer's files read-only. While it works its
+clock counts instructions, so slow emulation makes none of its programs miss a deadline.
 """
 
 import platform

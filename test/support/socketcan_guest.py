@@ -59,24 +59,23 @@ def main(machine_file):
     robot = Robot(machine, {BUS: client}, time.monotonic)
     finish(robot.configure())
     report = {"guards": {name: axis.guard for name, axis in robot.buses[BUS].axes.items()}}
-    finish(robot.activate())
-    goal = robot.trajectories["arm"].move_to(["wrist", "wheel"], [0.5, -0.5], 1.0)
-    until(lambda: goal.done, "the goal")
-    report |= {"succeeded": goal.outcome.succeeded, "message": goal.outcome.message}
-    report["arrived"] = truth()
-
     node = machine.joints["wheel"].address
     wanted = [{"can_id": base + node, "can_mask": 0x7FF} for base in (0x080, 0x700)]
     with can.Bus("vcan0", "socketcan", can_filters=wanted, ignore_config=True) as listener:
+        finish(robot.activate())
+        goal = robot.trajectories["arm"].move_to(["wrist", "wheel"], [0.2, -0.2], 1.0)
+        until(lambda: goal.done, "the goal")
+        report |= {"succeeded": goal.outcome.succeeded, "message": goal.outcome.message}
+        report["arrived"] = truth()
+
         finish(robot.switch(["wheel_velocity"], ["arm"]))
         robot.forwards["wheel_velocity"].run([], [1.0], 60.0)
         until(lambda: truth()["wheel"]["velocity"] > 0.95, "full speed")
         client.process.kill()
         client.process.wait()
-        killed = time.monotonic()
         report["killed"] = truth()
         until(lambda: not any(joint["powered"] for joint in truth().values()), "the drives to stop")
-        report |= {"stopped": truth(), "stopping_time": time.monotonic() - killed}
+        report["stopped"] = truth()
         frames = iter(lambda: listener.recv(0), None)
         report["frames"] = [(f.arbitration_id, f.is_remote_frame, f.data.hex()) for f in frames]
     print(MARK + json.dumps(report), flush=True)

@@ -25,7 +25,7 @@ USED_LATER = (
 @pytest.mark.timeout(420)
 def test_a_machine_moves_on_vcan_and_life_guarding_stops_it_when_the_cycle_dies(tmp_path):
     """https://github.com/ros-industrial/ros2_canopen/issues/288"""
-    limits = {"velocity": 1.0, "acceleration": 2.0}
+    limits = {"velocity": 1.0, "acceleration": 5.0}
     joints = {
         "wrist": joint("faulhaber-can", limits=limits),
         "wheel": joint("smartris", type="continuous", limits=limits),
@@ -37,7 +37,7 @@ def test_a_machine_moves_on_vcan_and_life_guarding_stops_it_when_the_cycle_dies(
     wire = {"interface": "socketcan", "channel": "vcan0", "options": {}}
     machine_file = tmp_path / "machine.yaml"
     machine_file.write_text(
-        json.dumps(machine_data(joints, controllers, rate=25, watchdog=1.0, **wire))
+        json.dumps(machine_data(joints, controllers, rate=50, watchdog=1.0, **wire))
     )
     for name in USED_LATER:
         importlib.import_module(name)  # compiled here, since the guest is slow and cannot cache
@@ -49,8 +49,8 @@ def test_a_machine_moves_on_vcan_and_life_guarding_stops_it_when_the_cycle_dies(
     report = json.loads(console.partition(socketcan_guest.MARK)[2].splitlines()[0])
     assert report["guards"] == {"wrist": "heartbeat", "wheel": "life guarding"}
     assert report["succeeded"], report["message"]
-    assert report["arrived"]["wrist"]["position"] == pytest.approx(0.5, abs=0.005)
-    assert report["arrived"]["wheel"]["position"] == pytest.approx(-0.5, abs=0.005)
+    assert report["arrived"]["wrist"]["position"] == pytest.approx(0.2, abs=0.005)
+    assert report["arrived"]["wheel"]["position"] == pytest.approx(-0.2, abs=0.005)
     assert report["killed"]["wheel"]["velocity"] == pytest.approx(1.0, abs=0.05)
     assert abs(report["stopped"]["wheel"]["velocity"]) < 0.01
 
