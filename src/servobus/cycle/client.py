@@ -16,6 +16,8 @@ from servobus.errors import BusError
 from servobus.machine.model import Machine
 
 _SILENCE = 0.5
+# pysoem maps all slaves in one call that holds the GIL, with a dozen SDO transfers for each.
+_SILENCE_PER_JOINT_IN_BRING_UP = 0.5
 _EVENTS_AT_ONCE = 1000
 
 
@@ -26,6 +28,7 @@ class CycleClient(Channel):
         """`prefix` goes before the process's command, as `nsenter` does for a simulated bus."""
         self._machine = machine
         self._bus = machine.buses[bus]
+        self._joints = len(machine.joints_on(bus))
         self._prefix = prefix
         self.start()
 
@@ -36,7 +39,7 @@ class CycleClient(Channel):
         python = os.environ.get("SERVOBUS_CYCLE_PYTHON", sys.executable)
         files = (theirs.fileno(), memory)
         try:
-            self._shared = SharedState(memory, len(self._machine.joints_on(self._bus.name)))
+            self._shared = SharedState(memory, self._joints)
             self._shared.client_is_alive(time.monotonic())
             self.process = subprocess.Popen(
                 [*self._prefix, python, "-P", "-m", "servobus.cycle.process", *map(str, files)],
@@ -82,7 +85,10 @@ class CycleClient(Channel):
             self.process.poll()
             return f"the cycle process of {self._bus.name} has ended. Reset the fault to restart it"
         stepped_at = self._shared.stepped_at
-        if stepped_at and time.monotonic() - stepped_at > self._bus.watchdog + _SILENCE:
+        patience = self._bus.watchdog + _SILENCE
+        if self._shared.bringing_up:
+            patience += _SILENCE_PER_JOINT_IN_BRING_UP * self._joints
+        if stepped_at and time.monotonic() - stepped_at > patience:
             return f"the cycle process of {self._bus.name} has stalled"
         return ""
 

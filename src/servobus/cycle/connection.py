@@ -123,13 +123,22 @@ class Connection:
         if self._lock:
             self._lock.close()
 
-    def receive(self, now: float) -> None:
-        """Take in the inputs: positions, tracking errors, and any news about a drive."""
+    def receive(self, now: float, measure: bool) -> bool:
+        """Take in the inputs: positions, tracking errors, and any news about a drive.
+
+        Without `measure`, the arrays keep their last sample unless there is news. Gives whether
+        they were renewed.
+        """
         master, arrays = self.master, self._context.arrays
         silent = master.receive()
         if not self.started:
             master.news.clear()
-            return
+            return True
+        arrays.slip = None
+        eventful = silent or self._silent_since or master.news
+        if not (measure or eventful) and self.inputs.status_is_unchanged():
+            self._referred_at = now + arrays.sample_offset
+            return False
         changed = self.inputs.read()
         reference = arrays.reference_position
         if abs(skew := master.sampled_at - self._referred_at) > _SAME_TIME:
@@ -137,7 +146,6 @@ class Connection:
             if abs(offset := arrays.sample_offset + skew) < self._context.bus.period:
                 arrays.sample_offset = offset
         self._referred_at = now + arrays.sample_offset
-        arrays.slip = None
         if silent or self._silent_since:
             overdue, before = ~arrays.current, arrays.error.copy()
             fresh = self._note_silence(silent, now)
@@ -147,11 +155,12 @@ class Connection:
                 arrays.slip = (arrays.error - before) * overdue
         else:
             np.subtract(reference, arrays.position, arrays.error)
-            arrays.sampled_at[...] = master.sampled_at
+            arrays.sampled_at.fill(master.sampled_at)
         while master.news:
             self._hear(master.news.pop(0))
         for column in changed:
             self._axes[column].refresh()
+        return True
 
     def _note_silence(self, silent: Sequence[Port], now: float) -> Flags:
         """Gives the axes whose inputs are fresh."""

@@ -16,6 +16,7 @@ from servobus.machine.model import Machine
 from servobus.motion.limits import JointLimits
 
 _SUPERVISION_PERIOD = 0.01
+_OLDEST_SAMPLE = 0.005  # where no loop of ours needs each one
 
 
 class Cycle:
@@ -47,17 +48,24 @@ class Cycle:
         self._supervisor = Supervisor(self.arrays, self.axes, self._groups)
         self._steps_per_check = max(round(_SUPERVISION_PERIOD / self._period), 1)
         self._steps_to_check = 0
+        spacing = min(_OLDEST_SAMPLE, 0.5 / self.context.bus.publish_rate)
+        self._steps_per_sample = max(int(spacing / self._period + 1e-6), 1)
         self._differentiating = False
         self._reports: dict[str, Event] = {}
 
-    def step(self, now: float) -> None:
-        """Read the inputs, move the set-points on, and write the outputs."""
-        context, connection = self.context, self.connection
+    def step(self, now: float) -> bool:
+        """Read the inputs, move the set-points on, and write the outputs.
+
+        Gives whether the arrays hold a new sample.
+        """
+        context, connection, regulator = self.context, self.connection, self._regulator
+        due = not self._steps_to_check % self._steps_per_sample
+        sampled = due or regulator.needed or bool(context.scheduler.jobs)
         missed = now - context.clock.now - self._period
         context.clock.now = now
         try:
             if connection:
-                connection.receive(now)
+                sampled = connection.receive(now, sampled)
                 if connection.started:
                     self._move(connection, now, missed if missed > self._period / 2 else 0.0)
             if context.scheduler.jobs:
@@ -66,10 +74,12 @@ class Cycle:
                 self._arrange()
             if connection := self.connection:
                 if connection.started:
-                    connection.outputs.write(self._regulator.apply())
+                    setpoint = regulator.apply() if regulator.needed else self.arrays.setpoint
+                    connection.outputs.write(setpoint)
                 connection.master.send()
         except BusError as error:
             self._lose_link(error)
+        return sampled
 
     def _move(self, connection: Connection, now: float, missed: float) -> None:
         if missed >= self._watchdog:

@@ -72,6 +72,9 @@ class InputImage:
         self._bytes[self._to] = self._image[self._from]
         self._last_counts = self._words[POSITION].tolist()
 
+    def status_is_unchanged(self) -> bool:
+        return self._image[self._watched].tobytes() == self._seen
+
     def read(self) -> Collection[int]:
         """Update the measured arrays. Gives the columns whose status may have changed."""
         self._bytes[self._to] = self._image[self._from]

@@ -5,6 +5,7 @@ Both are anonymous, so nothing is left behind however the processes end.
 
 import mmap
 import os
+import select
 import socket
 from collections import deque
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from servobus.cycle.codec import decode, encode
 from servobus.motion.limits import Floats
 
 _LARGEST_PACKET = 32768
-_SEQUENCE, _STEPPED_AT, _CLIENT_SEEN_AT, _MESSAGES = range(4)
+_SEQUENCE, _STEPPED_AT, _CLIENT_SEEN_AT, _MESSAGES, _BRINGING_UP = range(5)
 _HEADER = 8
 
 
@@ -29,6 +30,8 @@ class Pipe:
         self.closed = False
         self.backlog: deque[bytes] = deque()
         end.setblocking(False)
+        self._poller = select.poll()
+        self._poller.register(end, select.POLLIN)
 
     def send(self, message: object) -> None:
         self.backlog.append(encode(message))
@@ -56,6 +59,8 @@ class Pipe:
 
     def receive(self, most: int) -> Iterator[Any]:
         for _ in range(most):
+            if not self._poller.poll(0):  # a tenth of the cost of a read that fails
+                return
             try:
                 data, files, _, _ = socket.recv_fds(self.socket, _LARGEST_PACKET, 1)
             except BlockingIOError:
@@ -102,6 +107,15 @@ class SharedState:
     @property
     def stepped_at(self) -> float:
         return self._header[_STEPPED_AT]
+
+    @property
+    def bringing_up(self) -> bool:
+        """No drive is enabled yet, and a bus's library may hold the cycle up for a while."""
+        return bool(self._header[_BRINGING_UP])
+
+    @bringing_up.setter
+    def bringing_up(self, value: bool) -> None:
+        self._header[_BRINGING_UP] = value
 
     @property
     def client_seen_at(self) -> float:

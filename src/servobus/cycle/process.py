@@ -70,8 +70,8 @@ class CycleProcess:
         cycle, shared, woke = self.cycle, self._shared, monotonic()
         if shared.messages != self._rung:
             self._take_requests()
-        cycle.step(due)
-        shared.write(cycle.arrays.block, woke)
+        if cycle.step(due):
+            shared.write(cycle.arrays.block, woke)
         self.timing.add(lateness, monotonic() - woke)
 
         if woke >= self._next_chores:
@@ -94,6 +94,7 @@ class CycleProcess:
         self._next_chores = now + _CHORE_PERIOD
         self._take_requests()
         pipe.flush()
+        self._shared.bringing_up = bool(cycle.connection and not cycle.connection.started)
         if not self._ending and (
             self._told_to_end or pipe.closed or len(pipe.backlog) > _LONGEST_BACKLOG
         ):

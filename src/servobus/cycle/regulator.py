@@ -24,6 +24,8 @@ class Regulator:
         self._position_loop: tuple[Columns, PositionLoop] | None = None
         self._ramp_lag: Floats | None = None
         self._velocity_loops: dict[int, VelocityLoop] = {}
+        self.needed = True
+        """False while every drive closes its own position loop."""
         self.arrange()
 
     def arrange(self) -> None:
@@ -58,6 +60,7 @@ class Regulator:
             for axis in following
             if axis.mode is Mode.EFFORT and not axis.pushing
         }
+        self.needed = bool(by_velocity) or any(a.mode is not Mode.POSITION for a in self._axes)
 
     def apply(self) -> Floats:
         """The set-points to send."""

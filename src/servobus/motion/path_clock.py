@@ -13,6 +13,7 @@ _TICK = 0.002
 _FASTEST_CHANGE = 50.0  # of the rate, per second: for joints that hardly move
 _LEAST_ROOM = 0.1  # of the acceleration limit: a path that rides the limit must still stop
 _MEMORY = 1.0
+_UNSTEADY = math.inf, 0.0, 0.0
 _BASIS = struct.Struct(f"{3 * ORDER}d")
 
 
@@ -38,6 +39,8 @@ class PathClock:
         self._acceleration = acceleration
         self._stretches = [_Stretch(start, 0.0, rate, 0.0)]
         self._known_until = math.inf
+        self._steady = start, 0.0, rate
+        """The last stretch, if its rate is constant: the usual case, and the quickest to read."""
         self._orders: list[tuple[float, float]] = []
         self._target = rate
 
@@ -48,17 +51,21 @@ class PathClock:
         while self._stretches[-1].start > at:
             self._stretches.pop()
         self._known_until = min(self._known_until, at)
+        self._steady = _UNSTEADY
 
     def read(self, time: float) -> tuple[float, float, float]:
         """The path's time, its rate, and that rate's change per second."""
         while time > self._known_until:
             self._extend()
+        start, path_time, rate = self._steady
+        if time >= start:
+            return path_time + rate * (time - start), rate, 0.0
         return self._at(time)
 
     def sample(self, time: float) -> Floats:
         """Position, velocity and acceleration in the machine's time."""
         state = np.empty((3, self.spline.joints))
-        Sampler(self, slice(None)).write(time, state)
+        Sampler(self, slice(None), state).write(time)
         return state
 
     def _at(self, time: float) -> tuple[float, float, float]:
@@ -86,6 +93,7 @@ class PathClock:
             change, length = math.copysign(min(most, abs(missing) / _TICK), missing), _TICK
         self._stretches.append(_Stretch(now, path_time, rate, change))
         self._known_until = min(now + length, next_order)
+        self._steady = _UNSTEADY if change else (now, path_time, rate)
         while self._stretches[1].start < now - _MEMORY:
             del self._stretches[0]
 
@@ -103,7 +111,9 @@ class PathClock:
 class Sampler:
     """Samples some joints of a path again and again, with one product and nothing allocated."""
 
-    def __init__(self, clock: PathClock, joints: Columns) -> None:
+    def __init__(self, clock: PathClock, joints: Columns, state: Floats) -> None:
+        """`state` has three contiguous rows, for position, velocity and acceleration."""
+        self._state = state
         self._clock = clock
         self._joints = joints
         self._memory = bytearray(_BASIS.size)
@@ -111,14 +121,13 @@ class Sampler:
         self._start = self._end = self._origin = 0.0
         self._piece = self._basis
 
-    def write(self, time: float, state: Floats) -> None:
-        """Into three contiguous rows: position, velocity and acceleration in the machine's time."""
+    def write(self, time: float) -> None:
         path_time, rate, change = self._clock.read(time)
         if not self._start <= path_time < self._end:
             self._start, self._end, self._origin, piece = self._clock.spline.piece_at(path_time)
-            self._piece = piece[:, self._joints]
+            self._piece = np.ascontiguousarray(piece[:, self._joints])
         _BASIS.pack_into(self._memory, 0, *basis(path_time - self._origin))
         if rate != 1.0 or change:
             self._basis[2] = self._basis[2] * rate**2 + self._basis[1] * change
             self._basis[1] *= rate
-        self._basis.dot(self._piece, state)
+        self._basis.dot(self._piece, self._state)

@@ -34,6 +34,7 @@ class SideSocket:
         _filter(soems, ours=False)
         _filter(self._socket, ours=True)
         self._socket.bind((interface, ETHERTYPE))
+        self._unanswered = 0
 
     def read(self, position: int, address: int, size: int) -> Task[bytes | None]:
         """As `Link.read`, but the answer is taken in a later step."""
@@ -41,8 +42,9 @@ class SideSocket:
         headers = _HEADERS.pack(
             _OF_DATAGRAMS | length, _FPRD, _OUR_INDEX, _FIRST_STATION + position, address, size, 0
         )
-        while self._take():
+        while self._unanswered and self._take():
             pass  # answers that came too late
+        self._unanswered += 1
         with suppress(OSError):  # the process data will show a link that is down
             self._socket.send((_ETHERNET + headers + bytes(size + 2)).ljust(_SHORTEST_FRAME, b"\0"))
         for _ in range(_PATIENCE):
@@ -50,6 +52,7 @@ class SideSocket:
             while frame := self._take():
                 # The last field is the slaves' to change.
                 if frame.startswith(headers[:-2], len(_ETHERNET)):
+                    self._unanswered -= 1
                     counted = any(frame[_DATA + size : _DATA + size + 2])
                     return frame[_DATA : _DATA + size] if counted else b""
         return None

@@ -1,6 +1,6 @@
 """Following a planned trajectory, and judging it by its tolerances."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 
 import numpy as np
@@ -17,20 +17,22 @@ from servobus.motion.spline import Spline
 _LONGEST_STOP_LEAD = 0.02
 
 
-class _Lane:
+def _lane(
+    path: PathClock, part: Part, chosen: Sequence[bool], rows: Floats
+) -> Callable[[float], None]:
     """Writes a path's state at one time into some axes' columns of three rows."""
+    places = columns(list(compress(part.places, chosen)))
+    if sum(chosen) == rows.shape[1]:
+        return Sampler(path, places, rows).write
+    where = columns([axis.column for axis in compress(part.axes, chosen)])
+    state = np.empty((3, sum(chosen)))
+    sampler = Sampler(path, places, state)
 
-    def __init__(self, path: PathClock, part: Part, chosen: Sequence[bool], rows: Floats) -> None:
-        self._sampler = Sampler(path, columns(list(compress(part.places, chosen))))
-        self._rows = rows
-        where = [axis.column for axis in compress(part.axes, chosen)]
-        self._where = columns(where)
-        self._state = rows if len(where) == rows.shape[1] else np.empty((3, len(where)))
+    def write(time: float) -> None:
+        sampler.write(time)
+        rows[:, where] = state
 
-    def write(self, time: float) -> None:
-        self._sampler.write(time, self._state)
-        if self._state is not self._rows:
-            self._rows[:, self._where] = self._state
+    return write
 
 
 class Following(Motion):
@@ -52,9 +54,9 @@ class Following(Motion):
         # Each axis gets the path early by its own delay, so that all move together.
         delays = part.arrays.delay[part.columns].tolist()
         self.lead: float = max(delays)
-        self._reference = _Lane(self.path, part, [True] * len(delays), part.arrays.reference)
+        self._reference = _lane(self.path, part, [True] * len(delays), part.arrays.reference)
         self._lanes = [
-            (delay, _Lane(self.path, part, [d == delay for d in delays], part.arrays.setpoint[:3]))
+            (delay, _lane(self.path, part, [d == delay for d in delays], part.arrays.setpoint[:3]))
             for delay in sorted(set(delays))
         ]
 
@@ -89,9 +91,9 @@ class Following(Motion):
                 self._catch_up()
 
     def _sample(self, now: float) -> None:
-        self._reference.write(now + self.part.arrays.sample_offset)
+        self._reference(now + self.part.arrays.sample_offset)
         for delay, lane in self._lanes:
-            lane.write(now + delay)
+            lane(now + delay)
 
     def _resume(self, now: float) -> None:
         """After skipped cycles, go on from the last set-point sent and not from the path."""
