@@ -1,0 +1,104 @@
+"""Wake-ups of a bus node's cycle, beside those of an empty loop that runs at the same time."""
+
+import time
+from contextlib import ExitStack
+
+import numpy as np
+from control_msgs.msg import JointTrajectoryControllerState, SpeedScalingFactor
+from control_msgs.srv import QueryTrajectoryState
+from sensor_msgs.msg import JointState
+
+from bench import probe
+from bench.ros import finish, private_domain
+from bench.workload import machine_data, swing
+
+RATES = (250, 500, 1000)
+LOADS = ("none", "heavy")
+_SECONDS = 8.0
+
+
+def _flood(client, seconds):
+    """Commands, service calls and state, as fast as one client can. Gives messages a second."""
+    publisher = client.publisher(SpeedScalingFactor, "arm/speed_scaling_input")
+    command, sent, end = SpeedScalingFactor(factor=1.0), 0, time.monotonic() + seconds
+    with ExitStack() as stack:
+        stack.enter_context(client.listen(JointState, "joint_states"))
+        stack.enter_context(client.listen(JointTrajectoryControllerState, "arm/controller_state"))
+        while time.monotonic() < end:
+            for _ in range(20):
+                publisher.publish(command)
+            client.call(QueryTrajectoryState, "arm/query_state")
+            sent += 21
+    return sent / seconds
+
+
+def _run(rate):
+    data = machine_data("ethercat", 6, rate)
+    joints = list(data["joints"])
+    with private_domain() as domain:
+        files = {side: domain.folder / side for side in ("cycle", "empty")}
+        domain.environment["SERVOBUS_CYCLE_PYTHON"] = probe.interpreter(
+            domain.folder, files["cycle"]
+        )
+        node = domain.start_bus("ethercat", domain.write_machine(data))
+        empty = domain.start("bench.probe", files["empty"], "empty", rate)
+        client = domain.client()
+        client.bring_up("bus")
+        points = swing(joints, client.positions(joints), 2 * _SECONDS + 2).points
+        goal = client.follow("arm", joints, [point[:4] for point in points])
+        times = [time.monotonic() + 0.5]
+        time.sleep(0.5 + _SECONDS)
+        times.append(time.monotonic())
+        traffic = _flood(client, _SECONDS)
+        times.append(time.monotonic())
+        finish(goal)
+        node.close()
+        empty.close()
+        for load, messages, began, ended in zip(
+            LOADS, (0, traffic), times[:2], times[1:], strict=True
+        ):
+            rows = {side: probe.read(file, began, ended) for side, file in files.items()}
+            yield {
+                "rate": rate,
+                "traffic": load,
+                "messages_a_second": messages,
+                "page_faults": int(rows["cycle"][:, probe.FAULTS].sum()),
+                "collections": int(rows["cycle"][:, probe.COLLECTIONS].sum()),
+                **{side: _summary(its[:, probe.LATENESS], rate) for side, its in rows.items()},
+            }
+
+
+def _summary(lateness, rate):
+    missed = np.floor(lateness * rate).sum()
+    shares = np.logspace(0, -np.log10(len(lateness)), 60)
+    return {
+        "median": float(np.median(lateness)),
+        "p99": float(np.quantile(lateness, 0.99)),
+        "worst": float(lateness.max()),
+        "missed": float(missed / (missed + len(lateness))),
+        "tail": [np.quantile(lateness, 1 - shares).tolist(), shares.tolist()],
+    }
+
+
+def lateness():
+    return [run for rate in RATES for run in _run(rate)]
+
+
+def plot(runs, file):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    panels = dict(zip(RATES, figure.subplots(1, 3, sharex=True, sharey=True), strict=True))
+    for run in runs:
+        panel, heavy = panels[run["rate"]], run["traffic"] == "heavy"
+        for side, name, colour in (("cycle", "cycle", "#1f6fb2"), ("empty", "empty loop", "0.55")):
+            late, shares = np.array(run[side]["tail"])
+            label = name + ", ROS traffic" * heavy
+            panel.loglog(1e3 * late, shares, "--" if heavy else "-", color=colour, label=label)
+    for rate, panel in panels.items():
+        panel.axvline(1e3 / rate, color="#b23b1f", linewidth=0.8, label="one cycle")
+        panel.set(title=f"{rate} Hz", xlabel="lateness (ms)")
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[RATES[0]].set_ylabel("share of wake-ups that were later")
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.savefig(file, dpi=90)
