@@ -36,6 +36,11 @@ WORKS = {
     "retarget": False,
     "mode_switch_in_motion": False,
     "over_travel": "servo-off",
+    "over_travel_warning": False,
+    "home_on_ext1": False,
+    "absolute_home_kept": True,
+    "position_error_limit": 0.05,
+    "history_depth": 1,
 }
 HOMING = {"method": 34, "search_velocity": 10.0, "creep_velocity": 5.0}
 
@@ -64,6 +69,13 @@ def test_homing_speeds_with_the_printed_ranges_are_refused_at_configure():
         Bench(hiwin({"ranges": "literal"}, homing=HOMING)).configure()
 
 
+def test_a_drive_that_cannot_home_on_ext1_ends_on_the_index_pulse_as_the_docs_warn():
+    sim = {"switches": {"probe": [2.5, 2.6]}}
+    bench = Bench(hiwin({"home_on_ext1": False}, sim, homing=HOMING | {"method": -34}))
+    bench.finish(bench.enable(Mode.HOMING).drive.home())
+    assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
+
+
 def test_a_small_step_limit_stops_the_joint():
     bench = Bench(hiwin({"step_limit": 0.001})).enable(Mode.POSITION)
     bench.command(position=0.05, velocity=10.0)
@@ -73,7 +85,7 @@ def test_a_small_step_limit_stops_the_joint():
 
 
 def test_an_alarm_that_storing_raises_is_reset_like_any_other():
-    bench = Bench(hiwin({"save_breaks_sync": True})).enable(Mode.POSITION)
+    bench = Bench(hiwin({"save_breaks_sync": True, "save_time": 2.0})).enable(Mode.POSITION)
     bench.finish(bench.drive.disable())
     bench.finish(bench.drive.store_parameters())
     assert bench.drive.status().state is State.FAULT
