@@ -191,8 +191,10 @@ class Machine(RuleBasedStateMachine):
         if not self.disturbed:
             assert [rig.axis(name).fault for name in NAMES] == ["", ""]
             assert rig.violations == []
-        if all(bus.report.configured for bus in rig.buses.values()):
-            rig.reset_faults()
+        for bus in rig.buses.values():
+            if not bus.report.configured:
+                rig.wait(bus.ask(m.Configure()).wait())
+        rig.reset_faults()
         rig.activate()
         rig.switch_to("arm")
         inside = {name: float(np.clip(rig.position(name), -2.9, 2.9)) + 0.05 for name in NAMES}
