@@ -86,6 +86,19 @@ def test_a_latched_fault_is_shown_and_is_reset_only_on_request():
     assert rig.truth("j").position == pytest.approx(0.2, abs=0.01)
 
 
+def test_a_target_is_dropped_when_a_reset_loses_the_position():
+    rig, session = session_of(single("smartris"))
+    rig.wait(motion.move(session, Move({"j": 0.3}), False, quiet))
+    rig.wait(session.cleanup())
+    rig.inject("j", Fault.FAULT)
+    rig.run(0.1)
+    rig.inject("j", Fault.FAULT, False)
+    since = rig.now
+    with pytest.raises(Refused, match="reset changed j's position"):
+        rig.wait(motion.move(session, Move({"j": 0.3}), True, quiet))
+    assert not rig.history("j", since).powered.any()
+
+
 def test_status_shows_the_buses_that_work_beside_one_that_does_not():
     rig, session = session_of(machine_of({"a": joint("faulhaber-can"), "b": joint("hiwin")}))
     rig.inject("a", Fault.UNPLUG)

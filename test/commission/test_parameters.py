@@ -101,7 +101,7 @@ def test_a_restore_undoes_what_configuring_wrote(kind, tmp_path):
 def test_the_first_format_still_restores():
     bench = Bench("faulhaber-can")
     bench.wait(bench.drive.write("position_gain", "33"))
-    (difference,) = bench.restore(read_backup(FORMAT_1))
+    (difference,) = [each for each in bench.restore(read_backup(FORMAT_1)) if each.restorable]
     assert (difference.in_drive, difference.in_file, bench.read("position_gain")) == (33, 80, 80)
 
 
@@ -218,7 +218,7 @@ def test_a_smartris_takes_its_node_id_after_a_store_and_a_power_cycle():
     bench = Bench("smartris")
     bench.wait(bench.drive.write("node_id", "5"))
     bench.wait(bench.drive.write("bit_rate", "1000"))
-    with pytest.raises(DriveError):
+    with pytest.raises(DriveError, match="out of range"):
         bench.wait(bench.drive.write("bit_rate", "333"))
     bench.wait(bench.drive.store())
     bench.wait(bench.session.cleanup())

@@ -13,6 +13,7 @@ _ABORTS = {
     0x06010003: "sub-index 0 must be set to 0 first",
     0x06010004: "the object does not allow complete access",
     0x06020000: "there is no such object",
+    0x06040030: "the value is out of range",  # not CiA 301's, but the smartris sends it
     0x06040041: "the object cannot be mapped to a PDO",
     0x06040042: "the PDO would be too long",
     0x06040043: "the value does not go with other parameters",

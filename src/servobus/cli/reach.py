@@ -55,7 +55,8 @@ class Progress:
 
     def log(self, level: int, text: str) -> None:
         """An error is left out: it comes again, as the command's own or as a joint's fault."""
-        if level == logging.WARNING:
+        if level == logging.WARNING and text not in self._seen:
+            self._seen.add(text)
             self._lines.append(f"warning: {text}")
 
     def show(self, detail: str = "") -> None:

@@ -14,6 +14,8 @@ from servobus.machine.mistakes import shortened
 from servobus.machine.model import Joint, Machine
 from servobus.machine.yaml_reader import comma_advice
 
+_SAME_PLACE = 1e-3
+
 
 @dataclass(frozen=True)
 class Move:
@@ -90,7 +92,7 @@ def home(
 
 
 def move(access: Access, order: Move, reset: bool, tell: Tell) -> Task[dict[str, JointStatus]]:
-    yield from _get_ready(access, reset, tell)
+    yield from _get_ready(access, reset, tell, absolute=not (order.home_first or order.relative))
     if order.home_first:
         tell("homing", "")
         yield from access.home(order.targets)
@@ -106,17 +108,31 @@ def move(access: Access, order: Move, reset: bool, tell: Tell) -> Task[dict[str,
     return (yield from access.status())
 
 
-def _get_ready(access: Access, reset: bool, tell: Tell) -> Task[None]:
+def _get_ready(access: Access, reset: bool, tell: Tell, absolute: bool = False) -> Task[None]:
     """A running machine's joints are its operator's to enable."""
     if isinstance(access, Session):
         tell("setting the drives up", "")
         yield from access.configure()
     if reset:
         tell("resetting faults", "")
+        before = yield from access.status()
         yield from access.reset_faults()
+        if absolute:
+            _check_same_places(before, (yield from access.status()))
     if isinstance(access, Session):
         tell("enabling", "")
         try:
             yield from access.enable()
         except Refused as error:
             raise Refused(f"{error}. --reset resets a fault") from None
+
+
+def _check_same_places(before: Mapping[str, JointStatus], after: Mapping[str, JointStatus]) -> None:
+    """Some drives restart to reset a fault, and count from 0 again."""
+    for joint, status in after.items():
+        old, new = before[joint].position, status.position
+        if old is not None and new is not None and abs(new - old) > _SAME_PLACE:
+            raise Refused(
+                f"the reset changed {joint}'s position from {old:.4f} to {new:.4f}, so the target "
+                "would be somewhere else now. Home it, or move it with --relative"
+            )

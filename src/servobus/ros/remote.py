@@ -67,8 +67,15 @@ def open_remote(
         remote = Remote(node, machine, joints)
         runner = Runner(poll)
         stack.callback(runner.close)
-        stack.callback(lambda: runner.run(remote.finish()))
-        yield remote, runner
+        cause = ""
+        try:
+            yield remote, runner
+        except ServobusError as error:
+            cause = f"{error}\n"
+            raise
+        finally:
+            if not runner.run(remote.finish()):
+                raise BusError(f"{cause}The machine has not confirmed the stop. Check the joints")
 
 
 class _Goal:
@@ -168,9 +175,10 @@ class Remote:
         if not (yield from self._pursue(MoveTo, goals)):
             raise Refused(why_rejected(machine, reports, positions))
 
-    def finish(self) -> Task[None]:
+    def finish(self) -> Task[bool]:
+        """Cancel what is left of our goals. Whether their joints are then known to be at rest."""
         if not self._goals:
-            return
+            return True
         for goal in self._goals:
             goal.cancel()
         limits = [self._machine.joints[joint].limits for joint in self._joints]
@@ -180,9 +188,9 @@ class Remote:
                 over = all(goal.over for goal in self._goals)
                 reports, _ = yield from self._describe(self._buses)
                 if over and not any(_is_moving(reports[joint]) for joint in self._joints):
-                    return
+                    return True
                 yield from _pause(_CHECK_PERIOD)
-        raise BusError("the machine has not confirmed that the joints are at rest. Check them")
+        return False
 
     def _pursue(self, kind: Any, requests: Mapping[str, object]) -> Task[bool]:
         """False if a goal was rejected. When one fails, the others are canceled."""
