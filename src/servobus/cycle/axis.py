@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _FAULT_STATES = (State.FAULT_REACTION_ACTIVE, State.FAULT)
 _REST_TIMEOUT = 1.0
+_UNEXPLAINED = "the drive reports a fault"
 _RECOVERY = "Remove the cause, reset the fault, then enable or activate"
 
 
@@ -128,14 +129,14 @@ class Axis:
         if self.powered:
             self._check_powered(before, status)
         elif not self.occupation and status.state in _FAULT_STATES:
-            self.fail(status.trouble or "the drive reports a fault")
+            self.fail(status.trouble or _UNEXPLAINED)
         elif not self.occupation and enabled and not self.fault:
             self.fail("the drive has enabled itself")
 
     def _check_powered(self, before: Status, status: Status) -> None:
         may_be_off = self._entering and not self.attachment.drive.capabilities.changes_mode_live
         if status.trouble or status.state in _FAULT_STATES:
-            self.fail(status.trouble or "the drive reports a fault")
+            self.fail(status.trouble or _UNEXPLAINED)
         elif status.state is not State.OPERATION_ENABLED and not may_be_off:
             self.fail(f"the drive switched itself off ({status.state.name})")
         elif self.moving and status.positive_limit > before.positive_limit:
@@ -174,8 +175,9 @@ class Axis:
                 found = yield from self.attachment.drive.diagnose()
             except ServobusError as error:
                 found = Diagnosis(0, f"the drive could not be asked why: {error}")
-            parts = ("" if cause.lower() in found.text.lower() else cause, found.text, _RECOVERY)
-            self.fault = Diagnosis(found.code, ". ".join(p.rstrip(".") for p in parts if p))
+            said_again = cause == _UNEXPLAINED or cause.lower() in found.text.lower()
+            text = found.text if said_again else f"{cause.rstrip('.')}: {found.text}"
+            self.fault = Diagnosis(found.code, f"{text.rstrip('.: ') or cause}. {_RECOVERY}")
             self.touch()
         self._context.complain(self.refusal())
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from servobus.machine.model import Bus
+from servobus.time_slice import ask_for_short_slices
 
 _MCL_CURRENT, _MCL_ONFAULT = 1, 4
 
@@ -13,6 +14,7 @@ _MCL_CURRENT, _MCL_ONFAULT = 1, 4
 def claim(bus: Bus) -> list[str]:
     """Take the bus's core and priority. Gives a warning for each that is refused."""
     warnings = []
+    ask_for_short_slices()
     with suppress(OSError):
         Path("/proc/self/timerslack_ns").write_text("1000")
     if bus.cpu is not None:

@@ -40,7 +40,7 @@ def _as_spline(move: ruckig.Trajectory) -> Spline:
     times = [0.0, move.duration]
     for profile in move.profiles[0]:
         times += np.cumsum([*profile.brake.t, *profile.t]).tolist()
-    knots = np.unique(np.clip(times, 0.0, move.duration))
+    knots = np.sort(np.clip(times, 0.0, move.duration))
     knots = np.append(knots[:-1][np.diff(knots) > 1e-10], move.duration)
     knots[0] = 0.0
     states = np.array([move.at_time(time) for time in knots])

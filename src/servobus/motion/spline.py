@@ -19,6 +19,8 @@ ORDER = 6
 _POWERS = np.arange(float(ORDER))
 _DERIVE = np.diag(_POWERS[1:], k=1)
 _GRID = np.linspace(0.0, 1.0, 17)
+_ON_GRID = [_GRID[:, None] ** _POWERS @ np.linalg.matrix_power(_DERIVE, n) for n in range(3)]
+_BATCH = 2000  # pieces times joints, whose samples stay in the processor's cache
 
 
 def basis(t: float) -> tuple[float, ...]:
@@ -117,17 +119,24 @@ class Spline:
         index = np.clip(self.knots.searchsorted(times, "right") - 1, 0, len(self.knots) - 2)
         shift = (times - self.knots[index])[:, None]
         shifted: Floats = self.coefficients[index]
+        inside = np.flatnonzero(shift[:, 0] * shifted[:, 1:].any(axis=(1, 2)))
+        pieces, shift = shifted[inside], shift[inside]
         for lowest in range(ORDER - 1):
             for power in range(ORDER - 2, lowest - 1, -1):
-                shifted[:, power] += shift * shifted[:, power + 1]
+                pieces[:, power] += shift * pieces[:, power + 1]
+        shifted[inside] = pieces
         return shifted
 
     @staticmethod
     def side_by_side(parts: Sequence[tuple[Sequence[int], "Spline"]]) -> "Spline":
         """One spline from several, each given with the columns that it fills."""
+        if len(parts) == 1:
+            where, part = parts[0]
+            return Spline(part.knots, part.coefficients.take(np.argsort(where), axis=2))
         duration = max(part.duration for _, part in parts)
         padded = [(list(where), part.lasting(duration)) for where, part in parts]
-        knots = np.unique(np.concatenate([part.knots for _, part in padded]))
+        knots = np.sort(np.concatenate([part.knots for _, part in padded]))
+        knots = knots[np.diff(knots, prepend=-1.0) > 0]  # np.unique imports much when first used
         coefficients = np.empty((len(knots) - 1, ORDER, sum(part.joints for _, part in parts)))
         for where, part in padded:
             coefficients[:, :, where] = part._expanded_at(knots[:-1])
@@ -139,32 +148,46 @@ class Spline:
 
 def extremes(durations: Floats, coefficients: Floats) -> Extremes:
     """Positions to rounding error; speed and acceleration from 17 samples a piece."""
-    length = durations[:, None]
-    # Powers first and time scaled to 0..1, so that one product samples every piece.
-    scale = (length**_POWERS).T[:, :, None]
-    powers_first = np.moveaxis(coefficients, 1, 0)
-    position = powers_first * scale
-    velocity = np.tensordot(_DERIVE, powers_first, 1) * scale
-    acceleration = np.tensordot(_DERIVE @ _DERIVE, powers_first, 1) * scale
-    grid = _GRID[:, None] ** _POWERS
-    samples = np.tensordot(grid, position, 1)
+    pieces, _, joints = coefficients.shape
+    found = np.empty((4, pieces, joints))
+    batch = max(_BATCH // joints, 1)
+    for first in range(0, pieces, batch):
+        some = slice(first, first + batch)
+        length = durations[some, None]
+        # A column for each piece and joint, with time scaled to 0..1: one product samples all.
+        scaled = coefficients[some] * (length**_POWERS)[:, :, None]
+        curves = np.moveaxis(scaled, 1, 0).reshape(ORDER, -1)
+        speed, acceleration = (np.abs(rows @ curves).max(axis=0) for rows in _ON_GRID[1:])
+        found[:, some] = np.reshape([*_reach(curves), speed, acceleration], (4, -1, joints))
+        found[2, some] /= length
+        found[3, some] /= length**2
+    return Extremes(*found)
+
+
+def _reach(curves: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest value of each polynomial between 0 and 1."""
+    start, end = curves[0], curves.sum(axis=0)
+    lowest, highest = np.minimum(start, end), np.maximum(start, end)
+    may_turn = np.abs(curves[1]) < _POWERS[2:] @ np.abs(curves[2:])
+    if not may_turn.any():
+        return lowest, highest
+    position = curves[:, may_turn]
+    velocity = _DERIVE @ position
+    acceleration = _DERIVE @ velocity
+    samples = _ON_GRID[0] @ position
 
     def peak(sign: float) -> Floats:
         """Newton's method, from the best inner sample and only ever uphill."""
         spacing = _GRID[1]
         at = spacing * (1 + (sign * samples[1:-1]).argmax(axis=0))
         for _ in range(4):
-            bend = np.abs(_horner(acceleration, at)) * length
-            step = _horner(velocity, at) / np.maximum(bend, 1e-100)
+            step = _horner(velocity, at) / np.maximum(np.abs(_horner(acceleration, at)), 1e-100)
             at = np.clip(at + sign * np.clip(step, -spacing, spacing), 0.0, 1.0)
         return _horner(position, at)
 
-    return Extremes(
-        lowest=np.minimum(samples.min(axis=0), peak(-1.0)),
-        highest=np.maximum(samples.max(axis=0), peak(1.0)),
-        speed=np.abs(np.tensordot(grid, velocity, 1)).max(axis=0),
-        acceleration=np.abs(np.tensordot(grid, acceleration, 1)).max(axis=0),
-    )
+    lowest[may_turn] = np.minimum(samples.min(axis=0), peak(-1.0))
+    highest[may_turn] = np.maximum(samples.max(axis=0), peak(1.0))
+    return lowest, highest
 
 
 def _horner(coefficients: Floats, at: Floats) -> Floats:
