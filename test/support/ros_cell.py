@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import yaml
 from action_msgs.msg import GoalStatus
-from sensor_msgs.msg import JointState
 from servobus_ros.action import RunTargets
 from support.paths import quintic
 from support.ros_client import span
@@ -57,16 +56,7 @@ class Cell:
         assert result.returncode == 0, result.stderr
 
     def positions(self, joints=ARM):
-        seen = {}
-        with self.client.listen(JointState, "joint_states") as states:
-
-            def all_seen():
-                for state in states:
-                    seen.update(zip(state.name, state.position, strict=True))
-                return all(joint in seen for joint in joints)
-
-            self.client.until(all_seen, "joint states")
-        return np.array([seen[joint] for joint in joints])
+        return self.client.positions(joints)
 
     def far_pose(self):
         """Where the arm is, and a pose that is some way off for each joint."""

@@ -1,4 +1,4 @@
-"""machine.launch.py on the simulated cell, for launch_testing."""
+"""Our launch files in a ROS domain of their own, for launch_testing."""
 
 import tempfile
 from contextlib import ExitStack
@@ -14,13 +14,8 @@ from servobus.resources import share_folder
 START = 90.0
 
 
-def launch_cell(**arguments):
-    """The description, and what tests can ask for: `cell`, and `resources` to close at the end."""
-    resources = ExitStack()
-    domain = resources.enter_context(Domain(resources.enter_context(tempfile.TemporaryDirectory())))
-    file = write_cell(domain)
-    arguments = {"machine": str(file), "sim": "true", **arguments}
-    description = LaunchDescription(
+def launch_in(domain, file, arguments):
+    return LaunchDescription(
         [
             *(
                 SetEnvironmentVariable(name, value)
@@ -28,11 +23,19 @@ def launch_cell(**arguments):
                 if name.startswith(("ROS_", "SERVOBUS_"))
             ),
             IncludeLaunchDescription(
-                str(share_folder() / "launch" / "machine.launch.py"),
-                launch_arguments=arguments.items(),
+                str(share_folder() / "launch" / file), launch_arguments=arguments.items()
             ),
             ReadyToTest(),
         ]
     )
+
+
+def launch_cell(**arguments):
+    """The description, and what tests can ask for: `cell`, and `resources` to close at the end."""
+    resources = ExitStack()
+    domain = resources.enter_context(Domain(resources.enter_context(tempfile.TemporaryDirectory())))
+    file = write_cell(domain)
+    arguments = {"machine": str(file), "sim": "true", **arguments}
+    description = launch_in(domain, "machine.launch.py", arguments)
     cell = Cell(domain, file, arguments.get("namespace", ""))
     return description, {"cell": cell, "resources": resources}

@@ -1,4 +1,4 @@
-from support.ros_domain import Domain
+from support.ros_domain import Domain, wait_for
 
 
 def test_the_demo_moves_every_kind_of_drive_and_saves_its_plot(tmp_path):
@@ -16,7 +16,7 @@ def test_the_demo_moves_every_kind_of_drive_and_saves_its_plot(tmp_path):
 def test_ctrl_c_ends_the_demo_quietly(tmp_path):
     with Domain(tmp_path) as domain:
         demo = domain.start("servobus", "demo", "--out", tmp_path)
-        demo.wait_for_output("Sending", 90.0)
+        wait_for(lambda: len(demo.family()) > 4, "a simulator", 90.0)
         demo.interrupt()
         assert (demo.wait(), demo.family()) == (130, [])
     assert "Traceback" not in demo.output

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
+from controller_manager_msgs.srv import SwitchController
 from diagnostic_msgs.msg import DiagnosticStatus
 from servobus_ros.action import RunTargets
 from support.machines import joint, machine_data
@@ -81,6 +82,17 @@ def test_the_nodes_end_in_order_when_up_is_killed(domain):
     up.wait()
     wait_for(lambda: not up.family(), "the end of every process")
     assert_ramped_and_disabled(domain)
+
+
+def test_a_switch_that_outlasts_moveits_patience_is_answered_and_goes_on(domain):
+    slow = joint("hiwin", type="continuous", limits={"acceleration": 0.8})
+    client, _ = run_belt(domain, start(domain, write(domain, j=slow)))
+    name, off = "controller_manager/switch_controller", {"deactivate_controllers": ["belt"]}
+    answer = client.call(SwitchController, name, **off)
+    assert not answer.ok
+    assert "The switch goes on" in answer.message
+    assert client.call(SwitchController, name, timeout=span(20.0), **off).ok
+    assert abs(domain.truth_until_now("ml", "j").velocity[-1]) < 0.05
 
 
 def test_a_node_that_dies_ends_the_machine(domain):

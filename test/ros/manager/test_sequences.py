@@ -196,3 +196,13 @@ def test_nothing_comes_up_beside_a_node_that_is_dead_or_shut_down(request_):
     bench.a.dead = True
     assert bench.do(request_) == "a is dead"
     assert bench.log == []
+
+
+def test_a_stop_while_activate_configures_keeps_torque_off_throughout():
+    bench = Bench("unconfigured")
+    bench.a.steps["configure"] = 50
+    activate = bench.start("activate")
+    bench.run(20)
+    assert bench.do("stop") == ""
+    assert "overrules" in str(activate.error)
+    assert "activate a" not in bench.log
