@@ -157,8 +157,8 @@ def test_a_continuous_joint_is_unwrapped_and_led_in_by_the_nearest_turn():
 
 def test_ten_minutes_fit_into_one_goal_and_a_busier_bag_is_refused():
     assert len(plan_route(recording(swing(1.0, 4), 600), single("hiwin")).trajectory.points) < 3000
-    with pytest.raises(Refused, match="a goal takes 10000"):
-        plan_route(recording(swing(0.1, 0.5), 700), single("hiwin"))
+    with pytest.raises(Refused, match="over 5000 points"):
+        plan_route(recording(swing(0.1, 0.5), 400), single("hiwin"))
 
 
 def test_the_controller_must_be_clear():

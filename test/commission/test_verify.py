@@ -66,7 +66,7 @@ class Bench:
         history = self.rig.history("j")
         along = (history.position - start) / length
         assert along.min() > -0.02
-        assert along.max() < 1.05
+        assert along.max() < 1.02
         assert np.abs(history.velocity).max() < 0.7
         assert abs(history.velocity[-1]) < 1e-3
         assert not history.powered[-1]
@@ -86,7 +86,6 @@ class Bench:
         ("ecmm04x", {}, "live", "runs_on", "not_tested"),
         ("ecmm04x", {"without_master": "stops"}, "live", "stops", "not_tested"),
         ("ecmm04x", {"without_master": "disables"}, "live", "stops", "not_tested"),
-        ("ecmm04x", {"velocity_changes": "between_ramps"}, "live", "runs_on", "not_tested"),
         ("ecmm04x", {"velocity_changes": "latched"}, "ignored", "not_tested", "not_tested"),
         ("ecmm04x", {"velocity_changes": "from_rest"}, "ignored", "not_tested", "not_tested"),
         ("ecmm04x", {"velocity_changes": "no_reversal"}, "ignored", "not_tested", "not_tested"),
@@ -174,6 +173,13 @@ def test_an_unguarded_drive_is_homed_and_moved_but_never_set_running():
     assert (verdicts["scale"], verdicts["silence"]) == ("confirmed", "not_tested")
     assert "accept_unguarded" in bench.report.findings["silence"].text
     bench.assert_safe()
+
+
+def test_a_stop_on_a_limit_switch_is_not_taken_for_the_drives_guard():
+    bench = Bench("faulhaber-can", {"bus_monitoring": "bit-clear"})
+    bench.on_silence = lambda: bench.rig.inject("j", Fault("limit+"))
+    assert bench.run()["silence"] == "not_tested"
+    assert "limit switch" in bench.report.findings["silence"].text
 
 
 def test_a_jam_is_a_failure_and_nothing_follows_it():

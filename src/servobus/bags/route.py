@@ -14,15 +14,15 @@ from servobus.errors import BadInput, Refused, ServobusError
 from servobus.machine.model import Machine
 from servobus.motion.limits import Floats, JointLimits
 
-MOST_POINTS = 10_000
-"""What a controller takes over ROS."""
 LEAD_IN_SPEED = 0.25
 """Of the velocity limits."""
 SLOWEST, FASTEST = 0.01, 10.0
 
+# Half of what a controller takes over ROS, since its node serves nothing else while it reads them.
+_MOST_POINTS, _MOST_VALUES = 5_000, 30_000
 _SHORTEST = 0.1
 _MOST_STEPS = 3_000_000
-_WIDEST_SPACING = 1.0  # s between points
+_WIDEST_SPACING = 1.0  # s between points, where the bag is short enough
 _THINNING_ERROR = 0.0005  # of a joint's travel
 _REFERENCE_GAP = 0.25  # s
 _REFERENCE_ERROR = 0.1  # of a joint's travel
@@ -90,10 +90,11 @@ def plan_route(
     times, positions, velocities = _from_rest_to_rest(
         (grid - start) / speed, np.transpose(paths), limits
     )
-    kept = _thinned(times, positions, velocities, limits)
-    if len(kept) > MOST_POINTS:
+    most = min(_MOST_POINTS, _MOST_VALUES // len(machine.controllers[controller].joints))
+    kept = _thinned(times, positions, velocities, limits, most)
+    if len(kept) > most:
         raise Refused(
-            f"the path needs {len(kept)} points, and a goal takes {MOST_POINTS}. "
+            f"the path needs over {most} points, the most for one goal. "
             "Choose a part with --start and --end"
         )
     rows = zip(*(values[kept].tolist() for values in (times, positions, velocities)), strict=True)
@@ -160,13 +161,13 @@ def _from_rest_to_rest(
 
 
 def _thinned(
-    times: Floats, positions: Floats, velocities: Floats, limits: JointLimits
+    times: Floats, positions: Floats, velocities: Floats, limits: JointLimits, most: int
 ) -> np.ndarray:
     """The indices of few points whose cubic spline keeps close to all of them."""
     allowed = np.maximum(_THINNING_ERROR * np.ptp(positions, axis=0), limits.count)
     last, everywhere = len(times) - 1, np.arange(len(times))
-    kept = np.append(np.arange(0, last, round(_WIDEST_SPACING / STEP)), last)
-    while len(kept) <= MOST_POINTS:
+    kept = np.append(np.arange(0, last, max(round(_WIDEST_SPACING / STEP), 4 * last // most)), last)
+    while len(kept) <= most:
         piece = np.minimum(np.searchsorted(kept, everywhere, "right"), len(kept) - 1)
         a, b = kept[piece - 1], kept[piece]
         span = (times[b] - times[a])[:, None]

@@ -5,7 +5,7 @@ import re
 import struct
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import yaml
 from mcap import records
@@ -111,10 +111,11 @@ class Storage:
     def _of_mcap(self, path: Path, file: BinaryIO) -> Iterator[Message]:
         """From front to back, since a bag that was cut short has no index."""
         size = path.stat().st_size
+        stream = cast(BinaryIO, _WholeReads(file, size))
         schemas: dict[int, records.Schema] = {}
         channels: dict[int, Channel] = {}
         try:
-            for record in StreamReader(_WholeReads(file, size), validate_crcs=True).records:  # type: ignore[arg-type]
+            for record in StreamReader(stream, validate_crcs=True).records:
                 if isinstance(record, records.Message):
                     yield Message(channels[record.channel_id], record.log_time / 1e9, record.data)
                 elif isinstance(record, records.Schema):

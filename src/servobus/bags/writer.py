@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import yaml
 from mcap.opcode import Opcode
@@ -78,8 +78,8 @@ class BagWriter:
         self._first = self._last = 0
         self._metadata_due = 0.0
         self._file_name = f"{folder.absolute().name}_0.mcap"
-        self._file: Any = _AlwaysValid(folder / self._file_name)
-        self._mcap = Writer(self._file, compression=CompressionType.NONE)
+        self._file = _AlwaysValid(folder / self._file_name)
+        self._mcap: Any = Writer(cast(BinaryIO, self._file), compression=CompressionType.NONE)
         self._mcap.start("ros2")
         self._mcap.add_metadata("servobus", _our_data())
         self._embed_metadata()
@@ -105,7 +105,7 @@ class BagWriter:
     def close(self) -> None:
         try:
             self._embed_metadata()
-            self._mcap.finish()  # type: ignore[no-untyped-call]
+            self._mcap.finish()
             self._file.finish()
             self._write_metadata()
         finally:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from servobus.cli import output
-from servobus.errors import BadInput
 
 if TYPE_CHECKING:
     from servobus.bags.recording import Recording
@@ -68,26 +67,7 @@ def read(bag: Path, topic: str) -> "Recording":
 
 def run_node(name: str, namespace: str, build: Callable[["Loop", Any], object]) -> None:
     """Spin one node until its loop ends or a signal comes."""
-    import os
+    from servobus.ros.tool import run_tool
 
-    from servobus.ros import process
-
-    def build_node(loop: "Loop") -> None:
-        from rclpy.exceptions import InvalidNamespaceException
-        from rclpy.node import Node
-
-        try:
-            node = Node(
-                f"servobus_{name}_{os.getpid()}",
-                namespace=namespace.rstrip("/"),
-                enable_rosout=False,
-                start_parameter_services=False,
-            )
-        except (InvalidNamespaceException, ValueError):
-            raise BadInput(
-                f"{namespace!r} is no ROS namespace. Use letters, digits, `_` and `/`"
-            ) from None
-        build(loop, loop.add(node))
-
-    if status := process.run(build_node, []):
+    if status := run_tool(name, namespace, build):
         raise typer.Exit(status)

@@ -167,6 +167,7 @@ class Mover:
                     raise BusError(f"{controller} did not answer the cancel. Call `stop`")
                 return
             if not client.server_is_ready():
+                handle.cancel_goal_async()  # it may only be slow
                 raise BusError(f"{controller} is gone, so the replay has ended")
             yield
         response = result.result()

@@ -109,6 +109,8 @@ class Verification:
             "master falls silent: the motor may run on, or lose its torque and drop its load.\n"
             "Faults that these tests cause are reset. Keep a hand on the emergency stop. Go on?"
         )
+        if abs(subject.sample()[1] - position) > 0.05 * abs(stretch.length):
+            raise Refused(f"{name} has moved since the question was asked. Start again")
         return stretch
 
     def _require(self, question: str) -> Task[None]:

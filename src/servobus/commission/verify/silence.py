@@ -19,7 +19,7 @@ Silence: TypeAlias = Callable[[float], AbstractContextManager[object]]
 """Keeps the master silent while it is entered, which is for at most this many seconds."""
 
 _RUN_UP = 0.6
-_RECOVERY = 6.0  # s of room, for a drive that runs on until it is back on the bus
+_SPARE = 3.0
 _FEWEST_COUNTS = 30
 _RESUMING = 5.0
 
@@ -66,7 +66,9 @@ class SilenceCheck:
         self._in_time = 1.5 * subject.watchdog + 0.2
         """Seconds of travel within which a guarded drive has stopped."""
         self.seconds = 3 * self._in_time
-        self._velocity = stretch.velocity(_RUN_UP + self.seconds + _RECOVERY)
+        # A drive that runs on may have left the bus, and then stops only when it is set up again.
+        self._longest_run = self.seconds + 1.5 * subject.configure_time + _SPARE
+        self._velocity = stretch.velocity(_RUN_UP + self._longest_run)
         self._tolerance = max(5 * stretch.count, 0.02 * abs(self._velocity))
 
     def run_up(self) -> Task[None]:
@@ -90,10 +92,10 @@ class SilenceCheck:
         with self._silence(self.seconds):
             yield from subject.wait(self.seconds, cut_short)
         yield from subject.wait(_RESUMING, lambda: not subject.bus.trouble)
-        yield from subject.ask(m.Stop())
+        subject.bus.ask(m.Stop())  # its answer may take seconds if the drive has left the bus
         yield from subject.ask(m.Describe())
-        stopped = yield from subject.position_at_rest(self._tolerance)
-        if not subject.axis.online:
+        stopped = yield from subject.position_at_rest(self._tolerance, _SPARE / 2)
+        if stopped is None:
             # A fault reset would find the drive too, but may cost the position that we are after.
             yield from subject.ask(m.Cleanup())
             yield from subject.ask(m.Configure())
@@ -105,10 +107,14 @@ class SilenceCheck:
     def _judge(self, before: float, after: float) -> Finding:
         figures = {"velocity": round(self._velocity, 6), "silent_for": round(self.seconds, 3)}
         ran = (after - before) / self._velocity
-        if not -self._in_time <= ran <= self.seconds + 4 * _RECOVERY:
+        if not -self._in_time <= ran <= 3 * self._longest_run:
             text = f"the position went from {before:.4g} to {after:.4g}: it fell, or was lost"
             return Finding(Verdict.FAILED, text, figures)
         figures |= {"travel": round(after - before, 6), "ran_for": round(ran, 3)}
+        status = self._subject.axis.status
+        if status.positive_limit or status.negative_limit:
+            text = "the joint met a limit switch, which may be what stopped it"
+            return Finding(Verdict.NOT_TESTED, text, figures)
         watchdog = f"the bus's watchdog is {self._subject.watchdog:g} s"
         if ran <= self._in_time:
             text = f"the motor stopped by itself after {max(ran, 0):.2f} s of travel; {watchdog}"

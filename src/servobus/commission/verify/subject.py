@@ -28,6 +28,7 @@ class Subject:
         self.velocity = robot.forwards[VELOCITY_CONTROLLER]
         self.faulted = False
         """The drive has shown a fault of its own since this was last cleared."""
+        self.configure_time = 0.0
         self._robot = robot
         self._sample = (float("-inf"), float("nan"))
         self.bus.listeners.append(self._hear)
@@ -62,7 +63,9 @@ class Subject:
                 about["name"] = found.name or "unknown"
                 for key in ("vendor", "product", "revision"):
                     about[key] = f"0x{getattr(found, key):08X}"
+        began = self.now()
         yield from self._robot.configure()
+        self.configure_time = self.now() - began
         for name in _ABOUT:
             with suppress(ServobusError):  # few drives have them all
                 _, value = yield from self.ask(m.ReadParameter(self.joint.name, name))
