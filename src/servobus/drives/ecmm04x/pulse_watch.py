@@ -16,6 +16,7 @@ from servobus.drives.ecmm04x import objects
 from servobus.drives.ecmm04x.objects import Input
 
 _PATIENCE = 0.05
+_SAMPLES = 5  # time alone also passes while our own cycle stalls
 _MISSED_PULSES = 8  # more than dithering around a held position adds up to
 _TELLING_SPEED = 10_000  # pulses a second at which any real motor is some pulses behind
 _ECHOES = 10
@@ -48,7 +49,7 @@ class PulseWatch:
         self._first_lead = wrapped(self._pulses - access.get(standard.POSITION_ACTUAL))
         self._direction = 1
         self._speed: int | None = None
-        self._gap = self._echoes = 0
+        self._gap = self._echoes = self._samples = 0
         self._since = self._latest = self._missed = 0.0
 
     @property
@@ -97,10 +98,15 @@ class PulseWatch:
         gap = command - speed
         if speed == self._speed and gap * self._gap > 0 and not excused:
             self._missed += min(abs(gap), abs(self._gap)) * (now - self._latest)
+            self._samples += 1
         else:
-            self._since, self._missed = now, 0.0
+            self._since, self._missed, self._samples = now, 0.0, 0
         self._speed, self._gap, self._latest = speed, gap, now
-        if now - self._since < _PATIENCE or self._missed < _MISSED_PULSES:
+        if (
+            now - self._since < _PATIENCE
+            or self._samples < _SAMPLES
+            or self._missed < _MISSED_PULSES
+        ):
             return None
         if not speed and (stop := objects.unasked_stops(self._access.get(objects.STOP_CAUSE))):
             return Finding(f"the unit stopped the axis for {stop}, and does not start it again")
