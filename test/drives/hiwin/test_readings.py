@@ -69,6 +69,56 @@ def test_homing_speeds_with_the_printed_ranges_are_refused_at_configure():
         Bench(hiwin({"ranges": "literal"}, homing=HOMING)).configure()
 
 
+def homing_speeds(approach, creep):
+    return [
+        {"index": index, "type": "i32", "value": value}
+        for index, value in ((0x84, approach), (0x85, creep))
+    ]
+
+
+@pytest.mark.parametrize("stored", [6, 1000, 3000])
+def test_homing_speeds_in_whole_rpm_are_refused_whatever_the_drive_holds(stored):
+    """2 rpm in thousandths would fit the range of whole rpm."""
+    slow = {"method": 34, "search_velocity": 0.25, "creep_velocity": 0.25}
+    bench = Bench(hiwin({"homing_speeds_whole": True}, homing=slow))
+    held = bench.sim.devices[3].parameters
+    for number in (0x84, 0x85):
+        held.write_common(number, stored)
+    with pytest.raises(DriveError, match="give both 0x84 and 0x85"):
+        bench.configure()
+    assert [held.read_common(number) for number in (0x84, 0x85)] == [stored, stored]
+
+
+def test_homing_speeds_that_the_drive_clamps_are_refused_and_put_back(monkeypatch):
+    bench = Bench(hiwin({"homing_speeds_whole": True}, homing=HOMING))
+    held = bench.sim.devices[3].parameters
+    write = held.write_common
+    monkeypatch.setattr(held, "write_common", lambda number, value: write(number, min(value, 3000)))
+    with pytest.raises(DriveError, match="it then holds 3000"):
+        bench.configure()
+    assert held.read_common(0x84) == 6
+
+
+def test_a_drive_in_whole_rpm_homes_with_the_speeds_of_the_machine_file():
+    joint = hiwin({"homing_speeds_whole": True}, homing=HOMING, parameters=homing_speeds(95, 47))
+    bench = Bench(joint).enable(Mode.HOMING)
+    bench.finish(bench.drive.home())
+    assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
+
+
+@pytest.mark.parametrize("method", [33, 34])
+def test_a_homing_run_far_above_its_set_speed_is_stopped(method):
+    slow = {"method": method, "search_velocity": 0.5, "acceleration": 20.0}
+    joint = hiwin({"homing_speeds_whole": True}, homing=slow, parameters=homing_speeds(3000, 1000))
+    bench = Bench(joint).enable(Mode.HOMING)
+    with pytest.raises(DriveError, match="far above its set speeds"):
+        bench.finish(bench.drive.home())
+    assert abs(bench.truth.velocity) < 1.6
+    bench.run(0.3)
+    assert abs(bench.truth.velocity) < 0.01
+    assert abs(bench.truth.position) < 0.2  # the index pulse is at 1.57
+
+
 def test_a_drive_that_cannot_home_on_ext1_ends_on_the_index_pulse_as_the_docs_warn():
     sim = {"switches": {"probe": [2.5, 2.6]}}
     bench = Bench(hiwin({"home_on_ext1": False}, sim, homing=HOMING | {"method": -34}))

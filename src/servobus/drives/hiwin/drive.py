@@ -319,8 +319,14 @@ class HiwinE(Drive):
 
     def _reach_origin(self, plan: homing.Plan) -> Task[None]:
         begun = False  # at first, DEN and ZPOINT may still speak of the last homing
+        allowed = homing.speed_limit(self.joint, plan)
         while True:
             now = self._inputs
+            if abs(inputs.FSPD.read(self._station.inputs) / self._scales.position) > allowed:
+                raise DriveError(
+                    f"homing ran faster than {allowed:.4g}, which is far above its set speeds. "
+                    "Check the values and the unit of the drive's parameters 0x84 and 0x85"
+                )
             if now.io.N_OT if plan.mode.HOME_DIR else now.io.P_OT:
                 raise DriveError(
                     "homing ran into a limit switch, where ZRET does not turn round. Start on "

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 from servobus.buses.mechatrolink.station import Station
 from servobus.buses.mechatrolink.words import LatchSignal, ZretMode
+from servobus.core.parameters import Parameter
 from servobus.core.tasks import Task
 from servobus.drives.hiwin import parameters
 from servobus.drives.hiwin.scales import motor_speed
+from servobus.errors import DriveError
 from servobus.machine.model import Joint
 
 _MOVES = {
@@ -25,6 +27,10 @@ CHOICES = (
     "34 or 33 (forward or in reverse to the index pulse), "
     "or the negative of one of these to end on the EXT1 input"
 )
+
+_ONLY_IN_THOUSANDTHS = 66_000  # beyond the range in whole units (3000), and beyond 16 bits
+_OVERSPEED = 2.0
+_SPEED_RIPPLE = 0.01  # of the velocity limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,18 +58,45 @@ def plan_for(joint: Joint) -> Plan | None:
     )
 
 
+def speed_limit(joint: Joint, plan: Plan) -> float:
+    """In joint units: a run that is faster than this does not have the speeds that it was given."""
+    slowest_possible = 1 / motor_speed(joint, 1.0)
+    fastest = max(plan.search, plan.creep, slowest_possible)
+    return _OVERSPEED * fastest + _SPEED_RIPPLE * joint.limits.velocity
+
+
 def set_speeds(station: Station, joint: Joint, plan: Plan) -> Task[None]:
-    # §7.1.5 gives these in thousandths, but with ranges that only fit whole rpm or mm/s. What the
-    # drive holds shows which it is; a wrong guess here can only make homing slower.
-    present = max(
-        (yield from parameters.read(station, parameters.APPROACH_SPEED)),
-        (yield from parameters.read(station, parameters.CREEP_SPEED)),
-    )
-    unit = 1000 if present >= 1000 else 1
+    """Those that the machine file's `parameters` give are the user's, in the drive's own unit."""
+    given = {setting.index for setting in joint.parameters}
     approach = plan.creep if plan.mode.TYPE else plan.search  # type 0 searches at this speed
     for parameter, velocity in (
         (parameters.APPROACH_SPEED, approach),
         (parameters.CREEP_SPEED, plan.creep),
     ):
-        whole = max(int(motor_speed(joint, velocity) + 1e-6), 1)
-        yield from parameters.write(station, parameter, whole * unit)
+        if parameter.index not in given:
+            yield from _require_thousandths(station, parameter)
+            whole = max(int(motor_speed(joint, velocity) + 1e-6), 1)
+            yield from parameters.write(station, parameter, whole * 1000)
+
+
+def _require_thousandths(station: Station, parameter: Parameter) -> Task[None]:
+    """§7.1.5 gives the unit as 0.001 rpm or mm/s, but with a range that only fits whole ones.
+
+    A drive that counts whole ones would home 1000 times too fast, so the drive has to show that
+    it does not, by holding a value that makes sense only in thousandths.
+    """
+    before = yield from parameters.read(station, parameter)
+    try:
+        yield from parameters.write(station, parameter, _ONLY_IN_THOUSANDTHS)
+    except DriveError as refusal:
+        cause = str(refusal)
+    else:
+        held = yield from parameters.read(station, parameter)
+        if held == _ONLY_IN_THOUSANDTHS:
+            return
+        yield from parameters.write(station, parameter, before)
+        cause = f"cannot set {parameter} to {_ONLY_IN_THOUSANDTHS}: it then holds {held}"
+    raise DriveError(
+        f"{cause}. So its unit may not be the manual's 0.001 rpm or mm/s. Find the unit with "
+        "HIWIN's tool, and give both 0x84 and 0x85 under the joint's `parameters`"
+    )

@@ -186,13 +186,14 @@ class Moves:
         mechanism, reference, latch = axis.mechanism, axis.reference, axis.latches.first
         direction = -1.0 if mode & 0x80 else 1.0
         uses_switch = mode & 0x0F == 1
+        unit = self._units.parameter_speed * (1000 if self._readings.homing_speeds_whole else 1)
         if not self._readings.home_on_ext1:
             latch.signal = Z_PHASE
         axis.latch_enabled = not uses_switch
         reference.cruise = direction * search_speed
         while uses_switch and not mechanism.home.on(mechanism.counts):
             yield
-        reference.cruise = direction * values[0x84] * self._units.parameter_speed
+        reference.cruise = direction * values[0x84] * unit
         while uses_switch and mechanism.home.on(mechanism.counts):
             yield
         axis.latch_enabled = True
@@ -200,7 +201,7 @@ class Moves:
         while not latch.done:
             yield
         reference.target = self._beyond_latch(0x86)
-        reference.cruise = values[0x85] * self._units.parameter_speed
+        reference.cruise = values[0x85] * unit
         while reference.direction or reference.speed:
             yield
         axis.origin = reference.position

@@ -32,7 +32,8 @@ def _between(low: int, high: int) -> range:
 def _common_settings(plate: Nameplate, readings: HiwinReadings) -> dict[int, Setting]:
     linear = plate.linear
     homing = _between(0, 1000 if linear else 3000)
-    approach, creep = (3000, 10_000) if linear else (6000, 20_000)
+    step = 1 if readings.homing_speeds_whole else 1000
+    approach, creep = (3 * step, 10 * step) if linear else (6 * step, 20 * step)
     if readings.homing_speeds_swapped:
         approach, creep = creep, approach
     return {
@@ -51,8 +52,8 @@ def _common_settings(plate: Nameplate, readings: HiwinReadings) -> dict[int, Set
         0x66: Setting(7, _between(0, _TOP), 0x522, pt_size=4),
         0x67: Setting(_TOP, _between(1, _TOP), 0x524, pt_size=4),
         0x83: Setting(0, range(-(2**31), 2**31)),
-        0x84: Setting(approach, homing, 0x706 if linear else 0x702, 1000),
-        0x85: Setting(creep, homing, 0x705 if linear else 0x701, 1000),
+        0x84: Setting(approach, homing, 0x706 if linear else 0x702, step),
+        0x85: Setting(creep, homing, 0x705 if linear else 0x701, step),
         0x86: Setting(0, _between(-_TOP, _TOP), 0x704, pt_size=4),
         0x87: Setting(1, _MONITORS),
         0x88: Setting(0, _MONITORS),

@@ -39,6 +39,7 @@ class HiwinReadings:
     gear_applies: Literal["power-cycle", "config"] = "power-cycle"
     ranges: Literal["pt", "fine", "literal"] = "pt"
     homing_speeds_swapped: bool = False
+    homing_speeds_whole: bool = False
     unlisted_inputs: bool = True
     unsupported_monitor: Literal["zero", "refused"] = "zero"
 
