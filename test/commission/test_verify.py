@@ -190,8 +190,9 @@ def test_a_jam_is_a_failure_and_nothing_follows_it():
     assert not bench.report.passed
 
 
-def test_an_interruption_in_the_silence_still_stops_a_drive_that_runs_on():
-    bench = Bench("ecmm04x")
+@pytest.mark.parametrize("kind", ["ecmm04x", "smartris"])
+def test_an_interruption_in_the_silence_stops_the_joint_and_resets_nothing(kind):
+    bench = Bench(kind)
     run, began = bench.verification.run(), []
     bench.on_silence = lambda: began.append(bench.rig.now)
     for _ in run:
@@ -200,6 +201,7 @@ def test_an_interruption_in_the_silence_still_stops_a_drive_that_runs_on():
             bench.verification.interrupt()
         assert not (bench.silent and bench.rig.now > began[0] + 0.6)
     assert bench.report.findings["silence"].verdict == "not_tested"
+    assert not any("lost its position" in line for line in bench.report.log)
     bench.assert_safe()
 
 

@@ -79,9 +79,12 @@ def draw(
             float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
         )
     for top, bottom, title in zip(rows[0], rows[-1], ("Position", "Error"), strict=False):
-        top.set_title(title)
+        top.set_title(title, loc="left")
         bottom.set_xlabel("time (s)")
-    max(rows[:, 0], key=lambda axes: len(axes.lines)).legend(loc="upper right")
+    lines = max((axes.lines for axes in rows[:, 0]), key=len)
+    rows[0, 0].legend(
+        handles=list(lines), loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False
+    )
     return figure, figures
 
 

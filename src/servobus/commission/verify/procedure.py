@@ -140,7 +140,7 @@ class Verification:
                 Verdict.FAILED, f"{error}. THE MOTOR MAY STILL RUN: cut its power"
             )
             return
-        if not self.interrupted:
+        if found:
             findings["silence"], findings["fault_reset"] = found
 
     def _attempt(self, check: str, task: Task[None]) -> Task[bool]:

@@ -84,8 +84,8 @@ class SilenceCheck:
         if (subject.sample()[1] - start) / self._velocity < _RUN_UP / 3:
             raise DriveError("the joint does not run at so slow a speed. Give a longer --distance")
 
-    def fall_silent(self, cut_short: Callable[[], bool]) -> Task[tuple[Finding, Finding]]:
-        """On the silence, and on the reset. It must run to its end: that stops a runaway."""
+    def fall_silent(self, cut_short: Callable[[], bool]) -> Task[tuple[Finding, Finding] | None]:
+        """On the silence and the reset, unless cut short. Only its end stops a runaway."""
         subject = self._subject
         subject.faulted = False
         _, before = subject.sample()
@@ -102,6 +102,8 @@ class SilenceCheck:
             stopped = yield from subject.position_at_rest(self._tolerance)
         if stopped is None:
             raise DriveError("the joint was not seen at rest afterwards")
+        if cut_short():
+            return None
         return self._judge(before, stopped), (yield from self._reset(stopped))
 
     def _judge(self, before: float, after: float) -> Finding:
