@@ -19,8 +19,10 @@ def domain(tmp_path):
 
 
 @pytest.fixture
-def here(capsys):
+def here(capsys, domain, monkeypatch):
     """A command in this process, which saves starting Python: its status and both outputs."""
+    for name, value in domain.environment.items():
+        monkeypatch.setenv(name, value)
 
     def run(*words):
         with pytest.raises(SystemExit) as end:
@@ -107,25 +109,26 @@ def test_through_a_running_machine_nothing_is_enabled_and_a_killed_move_stops(do
     up = domain.start("servobus", "up", file, "--sim", "--truth", domain.truth_folder, *where)
     up.wait_for_output("ready")
 
-    refused = domain.servobus("move", file, "a", "0.2", *where)
-    assert (refused.returncode, "up --activate" in refused.stderr) == (1, True), refused.stderr
+    status, _, err = here("move", file, "a", "0.2", *where)
+    assert (status, "up --activate" in err) == (1, True), err
     assert not domain.truth_until_now("can", "a").powered.any()
     status, _, err = here("param", "backup", file, "a", domain.folder / "a.yaml")
     assert (status, "Stop the machine" in err) == (1, True)
 
     assert domain.client("left").trigger("lifecycle_manager/activate").success
-    moved = domain.servobus("move", file, "a", "-0.2", "b", "0.1", "--json", *where)
-    assert moved.returncode == 0, moved.stderr
-    assert json.loads(moved.stdout)["joints"]["a"]["position"] == pytest.approx(-0.2, abs=0.01)
+    status, out, err = here("move", file, "a", "-0.2", "b", "0.1", "--json", *where)
+    assert status == 0, err
+    assert json.loads(out)["joints"]["a"]["position"] == pytest.approx(-0.2, abs=0.01)
+    assert here("param", "read", file, "a", "position_gain", *where)[:2] == (0, "80\n")
     assert domain.truth_until_now("ml", "b").position[-1] == pytest.approx(0.1, abs=0.01)
     assert interrupted_move(domain, file, "a", *where, number=signal.SIGTERM).powered.all()
 
     watcher = domain.start("servobus", "status", file, "--watch", "--json", *where)
     watcher.wait_for_output('"enabled"')
-    assert domain.servobus("inject", file, "b", "fault").returncode == 0
+    assert here("inject", file, "b", "fault")[0] == 0
     watcher.wait_for_output('"history": [{"code": 3328')
     watcher.interrupt()
     assert watcher.wait() == 0
-    assert domain.servobus("inject", file, "b", "fault", "--clear").returncode == 0
-    shown = domain.servobus("status", file, "--reset", "--json", *where)
-    assert json.loads(shown.stdout)["joints"]["b"]["state"] == "disabled"
+    assert here("inject", file, "b", "fault", "--clear")[0] == 0
+    _, out, _ = here("status", file, "--reset", "--json", *where)
+    assert json.loads(out)["joints"]["b"]["state"] == "disabled"

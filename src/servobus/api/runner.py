@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from servobus.core.scheduler import Job, Scheduler
 from servobus.core.tasks import Task
 from servobus.errors import Refused, ServobusError
+from servobus.time_slice import ask_for_short_slices
 
 T = TypeVar("T")
 
@@ -51,6 +52,7 @@ class Runner:
         self._scheduler.jobs.append(job)
 
     def _serve(self) -> None:
+        ask_for_short_slices()
         try:
             while not self._ended:
                 self._do_errands()

@@ -30,7 +30,7 @@ _LONG_ANSWER = 60.0  # of a drive, which may be storing or starting again
 _FIRST_POSITIONS = 3.0
 _STALE = 0.5
 _CHECK_PERIOD = 0.1
-_EVENTS_AT_ONCE = 4
+_EVENTS_AT_ONCE = 16
 
 
 @contextmanager
@@ -61,8 +61,12 @@ def open_remote(
         stack.callback(executor.shutdown)
 
         def poll() -> None:
+            """A spin takes one event and is costly, so go on only while joint states wait."""
             for _ in range(_EVENTS_AT_ONCE):
+                heard = remote.heard
                 executor.spin_once(timeout_sec=0.0)
+                if remote.heard == heard:
+                    return
 
         remote = Remote(node, machine, joints)
         runner = Runner(poll)
@@ -114,6 +118,8 @@ class Remote:
     """The same tasks as a `Session` has, for some joints of the machine."""
 
     def __init__(self, node: Any, machine: Machine, joints: Sequence[str]) -> None:
+        self.heard = 0
+        """Joint states so far."""
         self._node = node
         self._machine = machine
         self._joints = joints
@@ -276,6 +282,7 @@ class Remote:
         return by_bus
 
     def _hear(self, message: Any) -> None:
+        self.heard += 1
         rows = zip(message.name, message.position, message.velocity, message.effort, strict=False)
         self._measured |= {name: (time.monotonic(), values) for name, *values in rows}
 
