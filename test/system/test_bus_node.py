@@ -37,6 +37,7 @@ from support.ros_domain import Domain
 from trajectory_msgs.msg import JointTrajectory
 
 from servobus.control.bus import BusProxy
+from servobus.control.goals import MOST_POINTS
 from servobus.control.relay import RelayChannel
 from servobus.cycle import messages as m
 from servobus.errors import BadInput, Refused
@@ -45,7 +46,6 @@ from servobus.ros import hidden
 from servobus.ros.actions import MOST_GOALS_A_SECOND
 from servobus.ros.times import seconds
 from servobus.ros.topics import COMMAND, LATCHED, LOSSLESS
-from servobus.ros.trajectory_face import MOST_POINTS
 from servobus.sim.bus import Fault
 from servobus.sim.control import inject
 

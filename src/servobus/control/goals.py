@@ -6,6 +6,7 @@ The rules are joint_trajectory_controller's, and stricter: see docs/ros-interfac
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from servobus.machine.model import Constraints
 from servobus.motion.fitting import Waypoints
 from servobus.motion.limits import Floats, JointLimits
 
-MOST_POINTS = 50_000
+# A node serves nothing else while it reads and plans a trajectory.
+MOST_POINTS = 20_000
+MOST_VALUES = 200_000  # points times the controller's joints
 _LONGEST = 7 * 24 * 3600.0
 # MoveIt's time-optimal plans pass their own limits by rounding, and by up to 2.1 % in corners.
 _VELOCITY_SLACK, _ACCELERATION_SLACK = 1.001, 1.03
@@ -79,29 +82,33 @@ def values_by_joint(
     return dict(zip(names, map(float, values), strict=True))
 
 
+def check_size(points: int, joints: int) -> None:
+    """`joints` counts all of the controller's, since its plan has them all."""
+    if points > (most := min(MOST_POINTS, MOST_VALUES // joints)):
+        raise BadInput(f"the trajectory has {points} points, and the most is {most}")
+
+
 def waypoints(trajectory: Trajectory, limits: JointLimits) -> Waypoints:
     """`limits` are those of the trajectory's joints, in its order."""
     points, names = trajectory.points, trajectory.joints
     if not points:
         raise BadInput("the trajectory has no points. To stop, cancel the goal or call `stop`")
-    if len(points) > MOST_POINTS:
-        raise BadInput(f"the trajectory has {len(points)} points, and the most is {MOST_POINTS}")
+    moments, *quantities, efforts = zip(*points, strict=True)
     states = np.full((len(points), 3, len(names)), np.nan)
-    for row, quantity in enumerate(_QUANTITIES):
-        lists = [getattr(point, quantity) for point in points]
-        lengths = np.array([len(values) for values in lists])
+    for row, (quantity, lists) in enumerate(zip(_QUANTITIES, quantities, strict=True)):
+        lengths = np.fromiter(map(len, lists), int)
         given = lengths == len(names)
         if not (right := given | ((lengths == 0) & (row > 0))).all():
             index = int(right.argmin())
             raise BadInput(f"point {index} has {lengths[index]} {quantity} for {len(names)} joints")
-        states[given, row] = np.reshape([v for v in lists if len(v)], (-1, len(names)))
+        states[given, row] = np.fromiter(chain(*lists), float).reshape(-1, len(names))
         for index, column in np.argwhere(~np.isfinite(states[:, row]) & given[:, None])[:1]:
             value = states[index, row, column]
             raise BadInput(f"point {index} has {value} among its {quantity}, for {names[column]}")
-    if any(len(point.effort) for point in points):
+    if any(map(len, efforts)):
         raise BadInput("the points have efforts, which a trajectory controller cannot command")
 
-    times = np.array([point.time for point in points], dtype=float)
+    times = np.array(moments, dtype=float)
     if not (times[0] >= 0 and times[-1] <= _LONGEST):
         raise BadInput("time_from_start must lie between 0 and a week")
     for index in np.flatnonzero(~(np.diff(times) > 0))[:1]:

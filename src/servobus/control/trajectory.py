@@ -71,6 +71,7 @@ class TrajectoryController(Controller):
 
         With `rolling`, as for a topic, the last point may be in motion: the joints brake after it.
         """
+        goals.check_size(len(trajectory.points), len(self.joints))
         places = goals.places(trajectory.joints, self.joints)
         points = goals.waypoints(trajectory, self.limits[columns(places)])
         window = bool((np.abs(points.states[-1, 1]) > _AT_REST).any())

@@ -24,13 +24,13 @@ _LENGTH = struct.Struct("<Q")
 
 
 def encode(message: object) -> bytes:
-    blocks: list[bytes] = []
+    blocks: list[Any] = []
 
     def plain(value: Any) -> Any:
         if isinstance(value, Enum):
             return [type(value).__name__, value.value]
         if isinstance(value, np.ndarray):
-            blocks.append(value.astype("<f8", copy=False).tobytes())
+            blocks.append(np.ascontiguousarray(value, "<f8"))
             return ["array", value.shape]
         if isinstance(value, list | tuple):
             return ["tuple", [plain(item) for item in value]]

@@ -39,6 +39,7 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
             segments.remove_those_of_killed_nodes()
             resources.enter_context(segments.noting_own_segments())
             gc.freeze()
+            gc.set_threshold(20_000)  # or reading a long goal sets off several full collections
             return loop.spin(lambda: bool(signals))
     except ServobusError as error:
         print(error, file=sys.stderr)

@@ -13,12 +13,11 @@ from servobus_ros.action import MoveTo
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from servobus.control.controller import Goal, outcome_of
-from servobus.control.goals import Point, Tolerance, Trajectory
+from servobus.control.goals import Point, Tolerance, Trajectory, check_size
 from servobus.control.trajectory import TrajectoryController
 from servobus.core.tasks import Task
 from servobus.cycle.arrays import Snapshot
 from servobus.cycle.messages import Ending
-from servobus.errors import BadInput
 from servobus.ros.actions import Pursuit
 from servobus.ros.face import Face, doubles
 from servobus.ros.loop import Loop
@@ -27,10 +26,7 @@ from servobus.ros.services import serve
 from servobus.ros.times import duration, monotonic_of, seconds, stamp
 from servobus.ros.topics import COMMAND, LATCHED, STATE
 
-# A node serves nothing else while it reads and plans a trajectory.
-MOST_POINTS = 10_000
-MOST_VALUES = 60_000  # points times the controller's joints
-LARGEST_TRAJECTORY = 2 * 2**20
+LARGEST_TRAJECTORY = 6 * 2**20  # holds the most points and values that a goal may have
 
 _Result = FollowJointTrajectory.Result
 _ERROR_CODES = {
@@ -93,9 +89,7 @@ class TrajectoryFace(Face[TrajectoryController]):
         return Pursuit(goal, lambda: self.controller.cancel(goal), self._feedback, result)
 
     def _read(self, message: Any) -> Trajectory:
-        most = min(MOST_POINTS, MOST_VALUES // len(self.controller.joints))
-        if (count := len(message.points)) > most:
-            raise BadInput(f"the trajectory has {count} points, and the most is {most}")
+        check_size(len(message.points), len(self.controller.joints))
         points = [
             Point(seconds(p.time_from_start), p.positions, p.velocities, p.accelerations, p.effort)
             for p in message.points
