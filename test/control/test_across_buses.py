@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.machines import joint, machine_data
+from support.machines import joint, machine_data, single
 from support.paths import quintic, tracking
 from support.rig import Rig
 from support.rules import assert_smooth, assert_still, reach_speed
@@ -108,6 +108,16 @@ def test_each_bus_stops_its_part_when_the_manager_is_gone(rig):
         rig.move_to({"x": 0.0})
     rig.activate()
     assert rig.finish(rig.move_to({"x": 0.0})).succeeded
+
+
+def test_a_controller_within_one_bus_stops_too_when_the_manager_is_gone():
+    rig = Rig(single("hiwin", type="continuous"), relayed=True).activate()
+    rig.switch_to("j_velocity").run([], [1.0], 10.0)
+    reach_speed(rig, "j", 0.9)
+    rig.manager_alive = False
+    rig.run(0.7)
+    assert_still(rig, "j", 0.05)
+    assert "manager is gone" in rig.axis("j").refusal
 
 
 def test_streamed_positions_reach_every_bus(rig):

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from unittest import mock
 
+import numpy as np
 import rclpy
 from control_msgs.action import FollowJointTrajectory
 from diagnostic_msgs.msg import DiagnosticArray
@@ -14,6 +15,7 @@ from rclpy.action import ActionClient
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support.ros_domain import PATIENCE, wait_for
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -168,6 +170,18 @@ class Client:
                         return message
 
             return self.until(found, f"a message on {topic}")
+
+    def positions(self, joints):
+        seen = {}
+        with self.listen(JointState, "joint_states") as states:
+
+            def all_seen():
+                for state in states:
+                    seen.update(zip(state.name, state.position, strict=True))
+                return all(joint in seen for joint in joints)
+
+            self.until(all_seen, "joint states")
+        return np.array([seen[joint] for joint in joints])
 
     def diagnosis(self, name, condition=lambda status: True):
         """The next status of this name on `diagnostics` that meets the condition."""

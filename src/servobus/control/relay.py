@@ -72,7 +72,7 @@ class _End:
 
 
 class RelayServer(_End):
-    """In the bus node. It stops the shared controllers when the manager falls silent."""
+    """In the bus node. It halts the bus's controllers when the manager falls silent."""
 
     def __init__(
         self,
@@ -84,18 +84,15 @@ class RelayServer(_End):
     ) -> None:
         super().__init__(publish, now, offset)
         self._bus = bus
-        self._shared = [
-            name
-            for name in machine.controllers
-            if len(buses := machine.buses_of(name)) > 1 and bus.name in buses
-        ]
+        self._controllers = [n for n in machine.controllers if bus.name in machine.buses_of(n)]
+        self._shared = any(len(machine.buses_of(name)) > 1 for name in self._controllers)
         self._attended = False
         bus.listeners.append(self._forward)
 
     def deliver(self, data: bytes) -> None:
         new, content = self._open(data)
         if new and self._attended:
-            self._stop_shared("another lifecycle manager has appeared")
+            self._halt("another lifecycle manager has appeared")
         if new or not self._attended:
             self._bus.ask(m.Describe())  # it has missed reports
         self._attended = True
@@ -115,7 +112,7 @@ class RelayServer(_End):
     def poll(self) -> None:
         if self._attended and self._silent:
             self._attended = False
-            self._stop_shared("the lifecycle manager is gone")
+            self._halt("the lifecycle manager is gone")
         if self._attended and self._beat_is_due(_SNAPSHOT_PERIOD if self._shared else _BEAT):
             self._send(self._peer, self._bus.snapshot() if self._shared else None)
 
@@ -123,8 +120,9 @@ class RelayServer(_End):
         if self._attended and not isinstance(event, m.Notice | m.Statistics):
             self._send(self._peer, event)
 
-    def _stop_shared(self, reason: str) -> None:
-        for name in self._shared:
+    def _halt(self, reason: str) -> None:
+        """The bus's own controllers too, since the machine's `stop` has gone with the manager."""
+        for name in self._controllers:
             self._bus.ask(m.Interrupt(name, m.Outcome(m.Ending.FAULT, reason), halt=True))
 
 

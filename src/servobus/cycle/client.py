@@ -8,14 +8,17 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 
+from servobus.core.drive import Mode
 from servobus.cycle.arrays import Snapshot
 from servobus.cycle.channel import Channel
-from servobus.cycle.messages import Event, Request
+from servobus.cycle.messages import AxisReport, Event, Request
 from servobus.cycle.pipe import Pipe, SharedState
 from servobus.errors import BusError
 from servobus.machine.model import Machine
 
 _SILENCE = 0.5
+# With torque on, a stall beyond the watchdog is a fault already, and other buses must stop too.
+_SILENCE_WITH_TORQUE = 0.05
 # pysoem maps all slaves in one call that holds the GIL, with a dozen SDO transfers for each.
 _SILENCE_PER_JOINT_IN_BRING_UP = 0.5
 _EVENTS_AT_ONCE = 1000
@@ -56,6 +59,7 @@ class CycleClient(Channel):
             theirs.close()
             os.close(memory)
         self._pipe = Pipe(ours)
+        self._modes: dict[str, Mode] = {}
         self._pipe.send((self._machine.model_dump_json(), self._bus.name))
 
     @property
@@ -75,7 +79,9 @@ class CycleClient(Channel):
         if self._pipe.backlog:
             self._pipe.flush()
             self._shared.ring()
-        return list(self._pipe.receive(_EVENTS_AT_ONCE))
+        events = list(self._pipe.receive(_EVENTS_AT_ONCE))
+        self._modes |= {e.joint: e.mode for e in events if isinstance(e, AxisReport)}
+        return events
 
     def snapshot(self) -> Snapshot | None:
         return self._shared.read()
@@ -84,11 +90,12 @@ class CycleClient(Channel):
         if self._pipe.closed:
             self.process.poll()
             return f"the cycle process of {self._bus.name} has ended. Reset the fault to restart it"
-        stepped_at = self._shared.stepped_at
-        patience = self._bus.watchdog + _SILENCE
+        now, stepped_at = time.monotonic(), self._shared.stepped_at  # so ordered, should we stall
+        with_torque = any(mode is not Mode.NONE for mode in self._modes.values())
+        patience = self._bus.watchdog + (_SILENCE_WITH_TORQUE if with_torque else _SILENCE)
         if self._shared.bringing_up:
             patience += _SILENCE_PER_JOINT_IN_BRING_UP * self._joints
-        if stepped_at and time.monotonic() - stepped_at > patience:
+        if stepped_at and now - stepped_at > patience:
             return f"the cycle process of {self._bus.name} has stalled"
         return ""
 

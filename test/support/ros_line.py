@@ -1,0 +1,107 @@
+"""A small machine under `servobus up`: an arm across two buses, and a belt in velocity mode."""
+
+import time
+
+import psutil
+import pytest
+from action_msgs.msg import GoalStatus
+from servobus_ros.action import MoveTo, RunTargets
+from support.machines import joint, machine_data
+from support.ros_client import Client, span
+
+ARM = ["a", "b"]
+BUS_OF = {"a": "can", "b": "ml", "belt": "can"}
+ARM_SPEED = BELT_SPEED = 2.0
+START = 90.0
+
+
+def line_data():
+    """The arm's goal outlasts any test, since its joints have far to go."""
+    far = {"position": [-1000.0, 1000.0]}
+    joints = {
+        "a": joint("faulhaber-can", limits=far),
+        "b": joint("hiwin", limits=far),
+        "belt": joint("smartris", type="continuous"),
+    }
+    controllers = {
+        "arm": {"type": "trajectory", "joints": ARM},
+        "belt": {"type": "velocity", "joints": ["belt"]},
+    }
+    return machine_data(joints, controllers, rate=125, publish_rate=25, watchdog=0.3)
+
+
+class Line:
+    """A context manager. `options` are those of `up`."""
+
+    def __init__(self, domain, file, *options):
+        self.domain = domain
+        self.file = file
+        self.up = self.client = None
+        self._options = options
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self.client:
+            self.client.close()
+
+    def recover(self):
+        """As the manual says: `up` if the machine has ended, then one reset and one activation."""
+        if not self.up or self.up.popen.poll() is not None:
+            self.__exit__()  # a client goes on listing the services of a killed node for a while
+            self.up = self.domain.start("servobus", "up", self.file, *self._options)
+            self.client = Client(self.domain)
+            self.up.wait_for_output("ready: ", START)
+        for request in ("reset_faults", "activate"):
+            answer = self.client.trigger(f"lifecycle_manager/{request}")
+            assert answer.success, f"{answer.message}\n{self.up.output}"
+
+    def processes(self):
+        return [psutil.Process(self.up.popen.pid), *self.up.family()]
+
+    def inject(self, joint, fault, *options):
+        result = self.domain.servobus("inject", self.file, joint, fault, *options)
+        assert result.returncode == 0, result.stderr
+
+    def truth(self, joint, since):
+        return self.domain.truth_until_now(BUS_OF[joint], joint, since)
+
+    def positions(self):
+        return self.client.positions(ARM)
+
+    def send_arm(self):
+        here, travel = self.positions(), 40 * ARM_SPEED
+        points = [
+            (0.3, here + 0.15 * ARM_SPEED, [ARM_SPEED] * 2),
+            (40.0, here + travel - 0.15 * ARM_SPEED, [ARM_SPEED] * 2),
+            (40.3, here + travel, [0.0] * 2),
+        ]
+        return self.client.follow("arm", ARM, points)
+
+    def set_off(self):
+        """Gives the arm's goal and the belt's, once all joints are at speed."""
+        belt = self.client.send(RunTargets, "belt/run", values=[BELT_SPEED], duration=span(100.0))
+        arm = self.send_arm()
+        assert arm.accepted, self.up.output
+        assert belt.accepted, self.up.output
+
+        def at_speed():
+            assert (arm.done, belt.done) == (False, False), self.up.output
+            return arm.feedback and min(arm.feedback[-1].actual.velocities) > 0.9 * ARM_SPEED
+
+        self.client.until(at_speed, "the arm's speed")
+        return arm, belt
+
+    def nudge(self):
+        """A short goal for each controller, which must truly move every joint."""
+        began = time.time()
+        belt = self.client.send(RunTargets, "belt/run", values=[1.0], duration=span(0.2))
+        there = (self.positions() - 0.2).tolist()
+        arm = self.client.send(MoveTo, "arm/move_to", joints=ARM, positions=there)
+        for goal in (arm, belt):
+            status, result = goal.finish()
+            assert status == GoalStatus.STATUS_SUCCEEDED, result.message
+        for name in BUS_OF:
+            position = self.truth(name, began).position
+            assert abs(position[-1] - position[0]) == pytest.approx(0.2, abs=0.05), name
