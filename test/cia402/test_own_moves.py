@@ -15,6 +15,7 @@ COUNT = 1 / 32595  # rad
     "readings", [{}, {"acknowledge_delay": 0.05}, {"acknowledge_initially_set": True}], ids=str
 )
 def test_point_to_point_moves_end_where_they_should(readings):
+    """https://github.com/canopen-python/canopen/issues/678"""
     bench = Bench(readings=readings).bring_up().enable(Mode.POINT_TO_POINT)
     for target in (0.2, 0.21, -0.1):
         bench.do(bench.drive.move_to(to_counts(bench.drive.joint, target), 2.0, 20.0))
@@ -23,6 +24,7 @@ def test_point_to_point_moves_end_where_they_should(readings):
 
 @pytest.mark.parametrize("steps", [8, 12, 30])
 def test_a_second_target_replaces_one_in_mid_handshake(steps):
+    """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/84"""
     bench = Bench(readings={"acknowledge_delay": 0.05}).bring_up().enable(Mode.POINT_TO_POINT)
     first = bench.drive.move_to(to_counts(bench.drive.joint, 1.0), 2.0, 20.0)
     bench.run(steps * bench.bus.period, first)
@@ -57,6 +59,7 @@ def homing_bench(method, **keys):
 
 
 def test_a_second_homing_run_waits_for_its_own_end():
+    """https://github.com/canopen-python/canopen/pull/252"""
     bench = homing_bench(17, readings={"attained_lingers": 0.1})
     for _ in range(2):
         bench.do(bench.drive.home())
@@ -68,6 +71,7 @@ def test_a_second_homing_run_waits_for_its_own_end():
 
 
 def test_a_result_that_lingers_from_the_last_run_is_not_taken_for_the_new_one():
+    """https://github.com/canopen-python/canopen/pull/252"""
     bench = homing_bench(34, readings={"attained_lingers": 0.06})
     bench.do(bench.drive.home())
     first = bench.truth.position

@@ -53,6 +53,7 @@ def controlwords(bench, since=0):
 @pytest.mark.parametrize("kind", ["canopen", "ethercat"])
 @pytest.mark.parametrize("mode", MODES)
 def test_enabling_moves_nothing_despite_stale_targets(kind, mode):
+    """https://github.com/ros-industrial/ros_canopen/issues/111"""
     bench = Bench(1, kind, readings={"stale_targets": True}, sim={"position": FAR}).bring_up()
     assert furthest(bench, bench.drive.enable(mode), FAR) < 3 * COUNT
     assert bench.truth.powered
@@ -69,6 +70,7 @@ def test_enabling_moves_nothing_despite_stale_targets(kind, mode):
     ids=["mode display", "commands", "other targets"],
 )
 def test_objects_that_are_not_mapped_go_by_sdo(unmapped):
+    """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/125"""
     bench = Bench(
         profile=without(*unmapped), readings={"stale_targets": True}, sim={"position": FAR}
     ).bring_up()
@@ -86,6 +88,7 @@ def test_a_mode_whose_target_is_not_mapped_is_refused_by_name():
 
 
 def test_the_target_is_the_position_before_the_enable_command():
+    """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/125"""
     bench = Bench(sim={"position": FAR}).bring_up().enable()
     frames = bench.sent()
     enabling = next(i for i, f in enumerate(frames) if f.can_id == 0x201 and f.data[0] == 0x0F)
@@ -127,6 +130,7 @@ def test_position_mode_returns_without_a_step_after_many_turns(live):
 
 
 def test_a_drive_that_refuses_a_live_mode_change_gets_it_disabled_the_next_time():
+    """https://github.com/4am-robotics/cob_control/issues/83"""
     bench = Bench(readings={"mode_change_only_disabled": True}).bring_up().enable()
     with pytest.raises(DriveError, match=r"did not take mode csv.*Try again"):
         bench.do(bench.drive.change_mode(Mode.VELOCITY))
@@ -154,6 +158,7 @@ def _once(task):
 
 
 def test_a_late_mode_is_waited_for_past_zero_and_a_vendor_mode():
+    """https://github.com/canopen-python/canopen/issues/183"""
     bench = Bench(readings={"mode_delay": 0.05, "vendor_mode_display": True}).bring_up()
     bench.enable()
     frames = bench.sim.log
@@ -162,6 +167,7 @@ def test_a_late_mode_is_waited_for_past_zero_and_a_vendor_mode():
 
 
 def test_modes_work_without_the_list_of_supported_ones():
+    """https://github.com/ros-industrial/ros2_canopen/issues/299"""
     bench = Bench(readings={"no_supported_modes": True}).bring_up().enable(Mode.VELOCITY)
     bench.accelerate(1.0)
     assert bench.truth.velocity == pytest.approx(1.0, abs=0.02)
@@ -196,6 +202,7 @@ def test_safe_torque_off_lets_configure_pass_and_enable_work_on_a_retry():
 
 
 def test_a_fault_on_enabling_is_reported_with_its_code_and_never_reset():
+    """https://github.com/ros-industrial/ros2_canopen/issues/298"""
     bench = Bench(readings={"faults_on_enable": True}).bring_up()
     with pytest.raises(DriveError, match=r"error 0x[0-9A-F]{4}.*Fault.*statusword 0x") as caught:
         bench.enable()

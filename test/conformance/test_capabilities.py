@@ -135,6 +135,7 @@ def test_torque_mode_keeps_the_speed_and_position_limits(rig, effort):
 
 
 def test_a_torque_stream_that_ends_stops_and_holds_a_loaded_joint(kind):
+    """https://github.com/ros-controls/ros_controllers/issues/363"""
     rig = Rig(single(kind, sim={"position": 2.0, "load": -0.2})).activate()
     if controller := effort_controller(rig):
         rig.run(0.5, lambda: controller.stream([], [-0.5]))

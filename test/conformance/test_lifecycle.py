@@ -22,6 +22,7 @@ def test_configuring_gives_joint_states_and_no_torque(kind):
 
 
 def test_enabling_moves_nothing_and_does_not_home(rig):
+    """https://github.com/ros-industrial/ros_canopen/issues/439"""
     rig.run(0.5)
     assert rig.truth("j").powered
     assert rig.axis("j").status.state is State.OPERATION_ENABLED

@@ -29,6 +29,7 @@ def test_six_axes_follow_one_goal_at_250_hz():
 
 
 def test_a_goal_succeeds_while_four_clients_read_and_two_answers_go_astray():
+    """https://github.com/ros-industrial/ros_canopen/issues/190"""
     rig = Rig(single("faulhaber-can")).activate()
     goal = rig.move_to({"j": 2.0}, speed=0.2)
     rig.run(0.1)
@@ -44,6 +45,7 @@ def test_a_goal_succeeds_while_four_clients_read_and_two_answers_go_astray():
 
 
 def test_one_request_restores_a_drive_after_each_of_twenty_power_cuts():
+    """https://github.com/ros-industrial/ros_canopen/issues/337"""
     rig = Rig(single("faulhaber-can", homing={"method": 37})).activate()
     for cut in range(20):
         rig.ask("j", m.Home())

@@ -33,6 +33,7 @@ def rounds(frames):
 
 
 def test_slow_and_silent_nodes_come_up_and_an_absent_one_is_named():
+    """https://github.com/ros-industrial/ros2_canopen/issues/370"""
     bench = Bench(3, bus={"rate": 50})
     bench.sim.slaves[1].traits.boot_time = 5.0
     bench.sim.slaves[2].traits.sends_boot_up = False
@@ -68,6 +69,7 @@ def test_connecting_and_scanning_only_read():
 
 
 def test_a_whole_life_has_no_broadcast_no_reset_and_leaves_no_fault():
+    """https://github.com/ros-industrial/ros_canopen/pull/334"""
     bench = Bench(2).bring_up().enable()
     bench.shut_down()
     bench.idle(1.0)
@@ -81,6 +83,7 @@ def test_a_whole_life_has_no_broadcast_no_reset_and_leaves_no_fault():
 
 
 def test_exactly_one_set_point_of_each_axis_lies_between_two_syncs():
+    """https://github.com/canopen-python/canopen/issues/285"""
     bench = Bench(6).bring_up().enable()
     since = len(bench.sim.log)
     readers = [drive.history() for drive in bench.drives]
@@ -105,6 +108,7 @@ def hide(bench, index):
 
 @pytest.mark.parametrize("means", ["heartbeat", "life guarding", "guarding by choice"])
 def test_a_drive_stops_by_itself_when_the_master_dies(means):
+    """https://github.com/ros-industrial/ros_canopen/issues/367"""
     bench = Bench()
     if means == "life guarding":
         hide(bench, 0x1016)
@@ -164,6 +168,7 @@ def test_a_node_that_leaves_operational_is_trouble():
 
 
 def test_bus_off_is_an_error_with_advice_and_a_new_master_recovers():
+    """https://github.com/ingeniamc/ingenialink-python/pull/924"""
     bench = Bench().bring_up().enable()
     bench.sim.cut_wire()
     with pytest.raises(BusError, match=r"bus-off.*terminators"):
@@ -179,6 +184,7 @@ def test_bus_off_is_an_error_with_advice_and_a_new_master_recovers():
 
 
 def test_eight_axes_get_through_a_ten_frame_queue(monkeypatch):
+    """https://github.com/hardbyte/python-can/issues/2004"""
     bench = Bench(8, bus={"rate": 125})
     bench.sim.transmit_queue = 10
     monkeypatch.setattr(time, "sleep", lambda seconds: bench.sim.advance(bench.sim.now + seconds))
@@ -221,6 +227,7 @@ def test_a_round_that_is_split_still_has_one_set_point_of_each_axis(monkeypatch)
 
 
 def test_a_queue_that_stays_full_is_an_error_with_advice(monkeypatch):
+    """https://github.com/canopen-python/canopen/issues/670"""
     bench = Bench().bring_up()
     refuse_frames(bench, monkeypatch)
     bench.run(bench.bus.watchdog - 0.02)

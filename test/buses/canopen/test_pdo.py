@@ -35,6 +35,7 @@ def count(frames, identifier):
 
 
 def test_bit_30_of_a_cob_id_is_kept():
+    """https://github.com/canopen-python/canopen/pull/228"""
     bench = Bench()
     set_up(bench, {(0x1801, 1): 0x40000281})
     exchange(bench, DEFAULT_TPDO2)
@@ -58,6 +59,7 @@ def test_all_other_pdos_are_switched_off():
 
 @pytest.mark.parametrize("fixed", [True, False])
 def test_a_read_only_mapping_is_used_if_it_fits_and_refused_if_not(fixed):
+    """https://github.com/canopen-python/canopen/pull/3"""
     bench = Bench()
     set_up(bench, {(0x1A01, sub): None for sub in range(3)} | {(0x1801, 1): None}, writable=False)
     assert count(exchange(bench, replace(DEFAULT_TPDO2, fixed=fixed)), 0x281) == 20

@@ -67,6 +67,7 @@ def test_an_abort_comes_in_words_with_its_code():
 
 @pytest.mark.parametrize("delay", [1.2, float("inf")], ids=["late", "lost"])
 def test_clients_get_their_own_value_or_their_own_error(delay):
+    """https://github.com/canopen-python/canopen/issues/125"""
     bench = Bench().bring_up().enable()
     bench.accelerate(0.5)
     outcomes = {}

@@ -33,6 +33,7 @@ def moves(bench):
 
 
 def test_a_cold_and_a_warm_start_reach_op_without_torque():
+    """https://github.com/OpenEtherCATsociety/SOEM/issues/427"""
     bench = chain(2)
     for _ in range(2):
         bench.bring_up()
@@ -161,6 +162,7 @@ def test_sync0_starts_although_the_host_stalls_while_starting_it():
 
 
 def test_a_refusal_gives_the_al_status_code_in_words():
+    """https://github.com/bnjmnp/pysoem/issues/79"""
     with pytest.raises(BusError, match=r"slave 0 refused SAFE-OP.*0x0036, invalid DC SYNC0 cycle"):
         chain(1, {"min_cycle": 0.01}).bring_up()
 

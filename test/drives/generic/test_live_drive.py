@@ -79,6 +79,7 @@ def test_the_best_mode_of_the_live_drive_is_used_whatever_its_file_says(kind, re
 
 
 def test_a_mode_that_only_the_file_lacks_is_used(eds):
+    """https://github.com/ros-industrial/ros_canopen/issues/209"""
     description = eds({"6502": {"DefaultValue": PP}})
     assert moves_in(rig_of(CAN, {"supported_modes": CSP}, description=description)) == "csp"
 
