@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.errors import BadInput
 from servobus.machine.load import load_machine, parse_machine
 from servobus.machine.model import Machine

@@ -22,11 +22,6 @@ def pdo_of(index: int, *mapped: Parameter, every: int = 1, occasional: bool = Fa
     return Pdo(index, entries, every=every, occasional=occasional)
 
 
-def wrapped(counts: int) -> int:
-    """As a signed 32-bit register holds it."""
-    return (counts + 2**31) % 2**32 - 2**31
-
-
 class Access:
     """Objects are named as the first axis's; those in `per_axis` lie 0x800 further for each."""
 

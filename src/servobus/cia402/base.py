@@ -15,13 +15,12 @@ from servobus.cia402.words import StatusBit, in_words, state_of
 from servobus.core.drive import Diagnosis, Drive, State, Status
 from servobus.core.master import Port
 from servobus.core.parameters import Parameter, Value
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, done
 from servobus.errors import DriveError, Refused, ServobusError
 from servobus.machine.model import Bus, Joint
 from servobus.machine.units import counts_per_unit
 
-_SAVE = 0x65766173
 _STORE_TIMEOUT = 10.0
 _REST_FRACTION = 0.002
 _LONGEST_HISTORY = 32
@@ -215,4 +214,6 @@ class Cia402Base(Drive):
     def store_parameters(self) -> Task[None]:
         if self.decode_state((yield from self.access.number(objects.STATUSWORD))) in POWERED:
             raise Refused("disable the joint before storing its parameters")
-        yield from self.access.write(objects.STORE_ALL, _SAVE, _STORE_TIMEOUT, retry=False)
+        yield from self.access.write(
+            objects.STORE_ALL, objects.STORE_SIGNATURE, _STORE_TIMEOUT, retry=False
+        )

@@ -12,6 +12,7 @@ from servobus.cia402.set_points import SetPoints
 from servobus.cia402.state_machine import FAULTED, Stuck
 from servobus.cia402.words import Command, ControlBit
 from servobus.core.drive import Capabilities, Mode
+from servobus.core.homing import homing_pace
 from servobus.core.master import Port
 from servobus.core.parameters import Parameter
 from servobus.core.tasks import Clock, Task, done
@@ -25,6 +26,11 @@ RAMP_HEADROOM = 3.0
 """The drive's ramps in pv, in acceleration limits: steep enough to follow the cycle's own."""
 _ARRIVAL_TIME = 0.002  # of travel at the velocity limit, as the default goal tolerance
 _VELOCITY_LOOP_LAG = 0.005
+
+
+def position_gain_for(dead_time: float) -> float:
+    """In 1/s, for our loop over a velocity mode. From 0.37 / `dead_time` on it would overshoot."""
+    return min(20.0, 0.3 / dead_time)
 
 
 class Cia402Drive(Cia402Base):
@@ -57,7 +63,7 @@ class Cia402Drive(Cia402Base):
         delay, gain = latency + interval, 0.0
         if self.operations.get(Mode.POSITION) in (Operation.CSV, Operation.PV):
             delay = latency + interval / 2 + _VELOCITY_LOOP_LAG
-            gain = min(20.0, 0.3 / (delay + interval))
+            gain = position_gain_for(delay + interval)
         return Capabilities(
             frozenset(self.operations),
             delay=delay,
@@ -75,15 +81,12 @@ class Cia402Drive(Cia402Base):
         return self.write_scaled(objects.PROFILE_VELOCITY, velocity, self.scales.velocity)
 
     def write_homing_settings(self) -> Task[None]:
-        """Speeds that the machine file leaves out are a small part of the joint's limit."""
-        settings, limits, scales = self.joint.homing, self.joint.limits, self.scales
-        if settings.method is not None:
-            yield from self.access.write(objects.HOMING_METHOD, settings.method)
+        method, scales = self.joint.homing.method, self.scales
+        if method is not None:
+            yield from self.access.write(objects.HOMING_METHOD, method)
         elif not (yield from self.access.number(objects.HOMING_METHOD)):
             raise Refused("the drive has no homing method. Set `homing.method` on the joint")
-        search = settings.search_velocity or limits.velocity / 10
-        creep = settings.creep_velocity or search / 5
-        acceleration = settings.acceleration or limits.acceleration
+        search, creep, acceleration = homing_pace(self.joint)
         yield from self.write_scaled(objects.HOMING_SEARCH_SPEED, search, scales.velocity)
         yield from self.write_scaled(objects.HOMING_CREEP_SPEED, creep, scales.velocity)
         yield from self.write_scaled(objects.HOMING_ACCELERATION, acceleration, scales.acceleration)
@@ -294,8 +297,14 @@ class Cia402Drive(Cia402Base):
         yield from self.write_profile_velocity(velocity)
         yield from self.write_ramps(acceleration)
         yield from self.explained(profile_position.hand_over(self.machine, position))
-        window = max(4.0, _ARRIVAL_TIME * self.joint.limits.velocity * abs(self.scales.position))
-        yield from self.explained(profile_position.arrive(self.machine, position, window))
+        yield from self.explained(
+            profile_position.arrive(self.machine, position, self.arrival_window)
+        )
+
+    @property
+    def arrival_window(self) -> float:
+        """In counts."""
+        return max(4.0, _ARRIVAL_TIME * self.joint.limits.velocity * abs(self.scales.position))
 
     def end_own_move(self) -> Task[None]:
         """The halt stays until the next target or mode, because lifting it resumes the move."""

@@ -22,6 +22,15 @@ class Mapped:
     subindex: int
     bits: int
 
+    @classmethod
+    def of(cls, word: int) -> "Mapped":
+        return cls(word >> 16 & 0xFFFF, word >> 8 & 0xFF, word & 0xFF)
+
+    @property
+    def word(self) -> int:
+        """As a mapping record holds it."""
+        return self.index << 16 | self.subindex << 8 | self.bits
+
 
 @dataclass(frozen=True, slots=True)
 class Pdo:

@@ -1,10 +1,10 @@
 """Profile position mode: the set-point handshake, and waiting for arrival."""
 
 from servobus.cia402 import objects
-from servobus.cia402.access import wrapped
 from servobus.cia402.state_machine import StateMachine, Stuck
 from servobus.cia402.words import ControlBit, StatusBit
 from servobus.core.tasks import Task
+from servobus.core.wiring import wrapped
 
 _TAKE = ControlBit.NEW_SET_POINT | ControlBit.CHANGE_IMMEDIATELY
 _STALE_ACKNOWLEDGE = 0.25

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from servobus.cia402 import objects
-from servobus.cia402.access import Access, wrapped
+from servobus.cia402.access import Access
 from servobus.cia402.words import Command, ControlBit, in_words
 from servobus.core.drive import State
 from servobus.core.tasks import Clock, Task
+from servobus.core.wiring import wrapped
 from servobus.errors import DriveError
 
 POWERED = (State.OPERATION_ENABLED, State.QUICK_STOP_ACTIVE)

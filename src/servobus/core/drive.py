@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from servobus.core.master import Identity, Port
 from servobus.core.parameters import Parameter, Value
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, done
 from servobus.core.wiring import Feedback, Targets
 from servobus.errors import Refused
@@ -108,6 +108,8 @@ class Drive(ABC):
     position_epoch = 0
     """Counted up in the step whose inputs first show a position that was lost or redefined
     other than by `home`, as by a reset. The joint is then no longer homed."""
+    probe_armed = False
+    """Whether a running `probe` would catch an edge now."""
 
     def __init__(self, joint: Joint, bus: Bus, port: Port, clock: Clock) -> None:
         self.joint = joint
@@ -188,13 +190,8 @@ class Drive(ABC):
         return done(None)
 
     def probe(self, index_pulse: bool, falling: bool) -> Task[int]:
-        """Wait for an edge, and give the position latched at it in counts.
-
-        It yields nothing but None; `probe_armed` says when an edge would be caught.
-        """
+        """Wait for an edge, and give the position latched at it in counts."""
         raise Refused("this drive has no touch probe")
-
-    probe_armed = False
 
     def set_outputs(self, mask: int, values: int) -> Task[None]:
         raise Refused("this drive has no outputs that the master can set")

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task
 from servobus.machine.model import Bus, Joint
 

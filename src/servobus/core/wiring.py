@@ -7,6 +7,11 @@ that runs for each set-point. It changes the wiring instead, when it changes the
 from dataclasses import dataclass
 
 
+def wrapped(counts: int) -> int:
+    """As a signed 32-bit register holds it. Of a difference, that is the shorter way round."""
+    return (counts + 2**31) % 2**32 - 2**31
+
+
 @dataclass(frozen=True, slots=True)
 class Slot:
     """A signed little-endian integer in the image."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from servobus.buses.registry import master_class
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.drives.registry import profile
 from servobus.errors import BadInput
 from servobus.machine.load import load_machine

@@ -113,12 +113,14 @@ class Limits(Section):
 class Homing(Section):
     method: int | None = Field(default=None, description="The drive's homing method.")
     search_velocity: float | None = Field(
-        default=None, gt=0, description="Speed towards the switch."
+        default=None, gt=0, description="Speed towards the switch; by default a tenth of the limit."
     )
     creep_velocity: float | None = Field(
-        default=None, gt=0, description="Speed of the last approach."
+        default=None, gt=0, description="Speed of the last approach; by default a fifth of that."
     )
-    acceleration: float | None = Field(default=None, gt=0, description="Acceleration while homing.")
+    acceleration: float | None = Field(
+        default=None, gt=0, description="Acceleration while homing; by default the limit."
+    )
     timeout: float = Field(
         default=60.0, gt=0, description="Seconds after which homing is given up."
     )

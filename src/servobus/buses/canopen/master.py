@@ -19,7 +19,7 @@ from servobus.cia402.access import pdo_of
 from servobus.cia402.base import Cia402Base
 from servobus.cia402.port import Pdo
 from servobus.core.master import Identity, Master, Port
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, together
 from servobus.errors import BusError
 from servobus.machine.model import Bus, CanopenBus, Joint

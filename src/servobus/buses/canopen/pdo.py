@@ -44,7 +44,7 @@ def read_mapping(access: Access, index: int) -> Task[tuple[Mapped, ...]]:
     entries = []
     for subindex in range(1, min((yield from access.number(Parameter(index, 0, "u8"))), 64) + 1):
         word = yield from access.number(Parameter(index, subindex, "u32"))
-        entries.append(Mapped(word >> 16, word >> 8 & 0xFF, word & 0xFF))
+        entries.append(Mapped.of(word))
     return tuple(entries)
 
 
@@ -87,10 +87,9 @@ def _map(access: Access, pdo: Pdo) -> Task[None]:
     count = Parameter(pdo.index, 0, "u8", "the number of entries")
     if not pdo.fixed and (yield from access.offer(count, 0)):
         for subindex, entry in enumerate(pdo.entries, 1):
-            word = entry.index << 16 | entry.subindex << 8 | entry.bits
             name = f"entry {subindex} of {name_of(pdo)}"
             try:
-                yield from access.write(Parameter(pdo.index, subindex, "u32", name), word)
+                yield from access.write(Parameter(pdo.index, subindex, "u32", name), entry.word)
             except SdoAbort as abort:
                 what = f"0x{entry.index:04X}:{entry.subindex}"
                 raise SdoAbort(f"cannot map {what}: {abort}", abort.code) from None

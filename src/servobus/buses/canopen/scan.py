@@ -7,12 +7,12 @@ from servobus.buses.canopen.nmt import NODE_IDS
 from servobus.buses.canopen.sdo import SdoClient
 from servobus.cia402 import objects
 from servobus.cia402.access import AXIS_STRIDE
-from servobus.cia402.factor_group import counts_per_rev
 from servobus.cia402.port import SdoAbort
+from servobus.cia402.scan import counts_per_rev, number, read
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter
 from servobus.core.tasks import Task, together
-from servobus.errors import BusError, DriveError
+from servobus.errors import BusError
 
 _AT_ONCE = 16
 _KNOCK_TIMEOUT = 0.1
@@ -35,25 +35,15 @@ def _identify(client: SdoClient, found: list[Identity]) -> Task[None]:
         pass
     except BusError:
         return
-    vendor = yield from _number(client, objects.VENDOR_ID)
-    product = yield from _number(client, objects.PRODUCT_CODE)
-    revision = yield from _number(client, Parameter(0x1018, 3, "u32"))
-    name = objects.DEVICE_NAME.unpack((yield from _read(client, objects.DEVICE_NAME)))
+    upload = partial(client.upload, timeout=_TIMEOUT)
+    vendor = yield from number(upload, objects.VENDOR_ID)
+    product = yield from number(upload, objects.PRODUCT_CODE)
+    revision = yield from number(upload, Parameter(0x1018, 3, "u32"))
+    name = objects.DEVICE_NAME.unpack((yield from read(upload, objects.DEVICE_NAME)))
     axes = 1
     while axes < _MOST_AXES and (
-        yield from _read(client, Parameter(0x6041 + AXIS_STRIDE * axes, 0, "u16"))
+        yield from read(upload, Parameter(0x6041 + AXIS_STRIDE * axes, 0, "u16"))
     ):
         axes += 1
-    counts = yield from counts_per_rev(partial(_number, client))
+    counts = yield from counts_per_rev(upload)
     found.append(Identity(client.node, vendor, product, revision, str(name), axes, counts))
-
-
-def _number(client: SdoClient, item: Parameter) -> Task[int]:
-    return int.from_bytes((yield from _read(client, item)), "little")
-
-
-def _read(client: SdoClient, item: Parameter) -> Task[bytes]:
-    try:
-        return (yield from client.upload(item.index, item.subindex, _TIMEOUT))
-    except (DriveError, BusError):
-        return b""

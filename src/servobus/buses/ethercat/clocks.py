@@ -6,6 +6,7 @@ because many slaves have no more.
 
 from servobus.buses.ethercat.registers import Register, Registers
 from servobus.core.tasks import Task
+from servobus.core.wiring import wrapped
 
 LATCH_DELAY = 0.5
 """Cycles from a frame to the SYNC0 pulse that latches it, and so from a pulse to a frame."""
@@ -22,10 +23,6 @@ _PROPORTIONAL = 0.05
 _INTEGRAL = 0.0006
 _LARGEST_ERROR = 0.1
 _LARGEST_DRIFT = 0.002
-
-
-def _signed(difference: int) -> int:
-    return (difference + 0x8000_0000) % 0x1_0000_0000 - 0x8000_0000
 
 
 class PhaseLock:
@@ -51,7 +48,7 @@ class PhaseLock:
             return 0.0
         error = passed - due - cycle
         if not -self._bound <= error <= self._bound:
-            error = (_signed(passed - due) + cycle // 2) % cycle - cycle // 2
+            error = (wrapped(passed - due) + cycle // 2) % cycle - cycle // 2
             self.error, self.due = error, passed - error
             error = max(-self._bound, min(self._bound, error))
         else:
@@ -65,7 +62,7 @@ class PhaseLock:
         """The first time for SYNC0 from `time` on."""
         assert self.due is not None
         pulse = self.due + round(self.cycle * LATCH_DELAY)
-        return time + _signed(pulse - time) % self.cycle
+        return time + wrapped(pulse - time) % self.cycle
 
 
 def start_sync0(slave: Registers, lock: PhaseLock) -> Task[None]:
@@ -94,7 +91,7 @@ def start_sync0(slave: Registers, lock: PhaseLock) -> Task[None]:
             and write(at, Register.SYNC_ACTIVATION, bytes([_CYCLIC_SYNC0]))
         )
         after = _time_of(slave)
-        return (written and after is not None and _signed(start - after) > 0) or None
+        return (written and after is not None and wrapped(start - after) > 0) or None
 
     yield from slave.persist(activate)
     yield from clock.wait(_LEAD + lock.cycle * 1e-9)
@@ -112,7 +109,7 @@ def set_clock_by(slave: Registers, peer: Registers) -> Task[None]:
         before, own, after = _time_of(peer), _time_of(slave), _time_of(peer)
         if before is None or own is None or after is None:
             return None
-        return before + _signed(after - before) // 2 - own
+        return before + wrapped(after - before) // 2 - own
 
     offset = yield from slave.get(Register.SYSTEM_TIME_OFFSET, 8)
     offset += yield from slave.persist(lag)

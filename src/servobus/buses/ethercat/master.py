@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from servobus.buses.ethercat import clocks, controller, direct
 from servobus.buses.ethercat.link import IMAGE_SIZE, NO_FRAME, Found, Link, Sizes
@@ -11,11 +10,10 @@ from servobus.buses.ethercat.port import EthercatPort
 from servobus.buses.ethercat.registers import Register, Registers, describe_absence
 from servobus.buses.ethercat.states import AlState, reach
 from servobus.buses.ethercat.watch import Watch
-from servobus.cia402.factor_group import counts_per_rev
 from servobus.cia402.port import SdoAbort
+from servobus.cia402.scan import counts_per_rev
 from servobus.core.master import Identity, Master, Port
-from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, together
 from servobus.errors import BusError
 from servobus.machine.model import Bus, EthercatBus, Joint
@@ -108,7 +106,7 @@ class EthercatMaster(Master):
                         yield from port.upload(statusword, 0)
                         axes += 1
                 if axes:
-                    counts = yield from counts_per_rev(partial(_number_or_zero, port))
+                    counts = yield from counts_per_rev(port.upload)
             identities.append(replace(slave.identity, axes=axes, counts_per_rev=counts))
         return identities
 
@@ -291,10 +289,3 @@ class EthercatMaster(Master):
             self._following = True
         if port.position != self._reference:
             yield from clocks.set_clock_by(port.registers, reference)
-
-
-def _number_or_zero(port: EthercatPort, item: Parameter) -> Task[int]:
-    try:
-        return int.from_bytes((yield from port.upload(item.index, item.subindex)), "little")
-    except (SdoAbort, BusError):
-        return 0

@@ -42,9 +42,8 @@ class Assignment:
         if pdo.fixed or present == pdo.entries:
             return pdo.entries if present is None else present
         yield from self._empty()
-        numbers = [e.index << 16 | e.subindex << 8 | e.bits for e in pdo.entries]
         try:
-            yield from self._write_list(pdo.index, "<I", numbers)
+            yield from self._write_list(pdo.index, "<I", [entry.word for entry in pdo.entries])
         except SdoAbort:
             if present is None or present != (yield from self._read_map(pdo.index)):
                 raise
@@ -90,9 +89,7 @@ class Assignment:
 
     def _read_map(self, index: int) -> Task[tuple[Mapped, ...] | None]:
         numbers = yield from self._read_list(index)
-        if numbers is None:
-            return None
-        return tuple(Mapped(each >> 16, each >> 8 & 0xFF, each & 0xFF) for each in numbers)
+        return None if numbers is None else tuple(map(Mapped.of, numbers))
 
     def _read_list(self, index: int) -> Task[list[int] | None]:
         """None if the slave will not tell."""

@@ -13,7 +13,7 @@ from servobus.buses.mechatrolink.station import Phase, Station
 from servobus.buses.mechatrolink.timing import cycles_for, rates_around
 from servobus.buses.mechatrolink.udp import Socket, UdpLink
 from servobus.core.master import Identity, Master, Port
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, together
 from servobus.errors import BadInput, DriveError, Refused
 from servobus.machine.model import Bus, Joint, MechatrolinkBus

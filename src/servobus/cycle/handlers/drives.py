@@ -9,6 +9,7 @@ from typing import TypeVar, cast, get_args
 from servobus.core.drive import Diagnosis, Drive, Mode
 from servobus.core.parameters import Parameter, Value
 from servobus.core.tasks import Task, checked, done
+from servobus.core.wiring import wrapped
 from servobus.cycle import messages as m
 from servobus.cycle.arrays import POSITION
 from servobus.cycle.axis import Axis
@@ -84,7 +85,7 @@ class Drives:
         # The latch has 32 bits, so it is placed relative to where the joint is now.
         position = float(arrays.measured[POSITION, axis.column])
         count -= axis.attachment.drive.feedback.origin
-        away = (count - to_counts(axis.joint, position) + 2**31) % 2**32 - 2**31
+        away = wrapped(count - to_counts(axis.joint, position))
         return position + away / counts_per_unit(axis.joint)
 
     def set_outputs(self, request: m.SetOutputs) -> Task[None]:

@@ -7,17 +7,19 @@ from dataclasses import replace
 from servobus.buses.ethercat.port import EthercatPort
 from servobus.cia402 import objects as standard
 from servobus.cia402 import profile_position
-from servobus.cia402.access import AXIS_STRIDE, PROFILE_AREA, wrapped
-from servobus.cia402.drive import Cia402Drive
+from servobus.cia402.access import AXIS_STRIDE, PROFILE_AREA
+from servobus.cia402.drive import Cia402Drive, position_gain_for
 from servobus.cia402.modes import Operation
 from servobus.cia402.port import Pdo
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import FAULTED, POWERED, Traits
 from servobus.core.drive import Capabilities, Diagnosis, Mode, Status
+from servobus.core.homing import homing_pace
 from servobus.core.master import Identity, Port
 from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, done
+from servobus.core.wiring import wrapped
 from servobus.drives.ecmm04x import objects
 from servobus.drives.ecmm04x.objects import Input, InputSetting, MotionSetting
 from servobus.drives.ecmm04x.pulse_watch import PulseWatch
@@ -33,9 +35,7 @@ _DRIVER_LAG = 0.001
 """Assumed of the motor driver behind the unit. The joint's `delay` replaces the whole sum."""
 _SERVO_ON_TIME = 0.1  # no input says when the motor driver is ready
 _WATCH_INTERVAL = 0.01
-_ARRIVAL_WINDOW = 0.002  # seconds of travel at the velocity limit
 _SETTLING_TIME = 1.0
-_SAVE = 0x65766173
 _STORE_TIMEOUT = 15.0
 
 _ALARM = "the motor driver signals an alarm (ALM). Clear it there"
@@ -199,7 +199,7 @@ class Ecmm04x(Cia402Drive):
             frozenset(self.operations),
             delay=delay,
             guard=guard,
-            position_gain=min(20.0, 0.3 / (delay + period)) if streams else 0.0,
+            position_gain=position_gain_for(delay + period) if streams else 0.0,
             velocity_step=self._range.multiplier / self._pulses,
         )
 
@@ -224,13 +224,11 @@ class Ecmm04x(Cia402Drive):
         yield from self.access.write(standard.HOMING_METHOD, method)
 
     def _write_homing_speeds(self) -> Task[None]:
-        homing, limits, speeds = self.joint.homing, self.joint.limits, self._range
-        search = (homing.search_velocity or limits.velocity / 10) * self._pulses
-        creep = homing.creep_velocity * self._pulses if homing.creep_velocity else search / 5
-        rate = speeds.rate((homing.acceleration or limits.acceleration) * self._pulses)
+        speeds = self._range
+        search, creep, acceleration = (each * self._pulses for each in homing_pace(self.joint))
         yield from self.access.write(standard.HOMING_SEARCH_SPEED, speeds.speed(search))
         yield from self.access.write(standard.HOMING_CREEP_SPEED, speeds.speed(min(creep, search)))
-        yield from self.access.write(standard.HOMING_ACCELERATION, rate)
+        yield from self.access.write(standard.HOMING_ACCELERATION, speeds.rate(acceleration))
 
     def _require_gentle_ramps(self) -> None:
         gentlest = self._range.acceleration(LARGEST_REGISTER) / self._pulses
@@ -261,10 +259,9 @@ class Ecmm04x(Cia402Drive):
         yield from self.explained(profile_position.hand_over(machine, target))
         yield from self.explained(machine.expect(lambda: not self._busy, math.inf, ""))
         # Target reached compares the two counters, so it may never come once they have parted.
-        window = max(4.0, _ARRIVAL_WINDOW * self._full_speed)
         yield from self.explained(
             machine.expect(
-                lambda: abs(wrapped(position - machine.position)) <= window,
+                lambda: abs(wrapped(position - machine.position)) <= self.arrival_window,
                 _SETTLING_TIME,
                 "the axis stopped short of its target",
             )
@@ -315,7 +312,9 @@ class Ecmm04x(Cia402Drive):
             word = yield from self.port.upload(standard.STATUSWORD.index + AXIS_STRIDE * axis, 0)
             if self.decode_state(int.from_bytes(word, "little")) in POWERED:
                 raise Refused("disable every joint of the unit before storing its parameters")
-        yield from self.access.write(standard.STORE_ALL, _SAVE, _STORE_TIMEOUT, retry=False)
+        yield from self.access.write(
+            standard.STORE_ALL, standard.STORE_SIGNATURE, _STORE_TIMEOUT, retry=False
+        )
 
     def watch(self) -> Task[None]:
         machine, watch = self.machine, None

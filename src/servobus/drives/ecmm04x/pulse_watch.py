@@ -9,9 +9,10 @@ import math
 from dataclasses import dataclass
 
 from servobus.cia402 import objects as standard
-from servobus.cia402.access import Access, wrapped
+from servobus.cia402.access import Access
 from servobus.cia402.modes import Operation
 from servobus.cia402.words import ControlBit
+from servobus.core.wiring import wrapped
 from servobus.drives.ecmm04x import objects
 from servobus.drives.ecmm04x.objects import Input
 

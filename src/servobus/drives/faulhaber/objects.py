@@ -120,6 +120,7 @@ _STANDARD = (
 
 NAMED = (
     *_STANDARD,
+    # Every constant of this module, so also those that no code refers to.
     *(value for value in tuple(globals().values()) if isinstance(value, Parameter)),
     *_OTHERS,
 )

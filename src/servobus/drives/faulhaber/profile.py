@@ -15,7 +15,7 @@ from servobus.cia402.state_machine import FAULTED, POWERED
 from servobus.core.drive import Capabilities, Diagnosis, Status
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter, Value
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Task
 from servobus.drives.faulhaber import errors, factors, objects, settings
 from servobus.drives.faulhaber.errors import DeviceStatus, Error

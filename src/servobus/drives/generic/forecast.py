@@ -2,7 +2,7 @@
 
 from servobus.cia402 import objects as standard
 from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.drives.generic import objects, units
 from servobus.drives.generic.description import Device
 from servobus.drives.generic.files import likeliest, read_drives

@@ -13,7 +13,7 @@ from servobus.cia402.state_machine import FAULTED
 from servobus.core.drive import Capabilities, Diagnosis, Mode, Status
 from servobus.core.master import Port
 from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task
 from servobus.drives.generic import (
     forecast,
@@ -27,6 +27,7 @@ from servobus.drives.generic import (
 )
 from servobus.drives.generic.access import DescribedAccess
 from servobus.drives.generic.files import likeliest, matching
+from servobus.drives.generic.limits import Limits
 from servobus.drives.generic.offer import Offer, fitted
 from servobus.drives.generic.plan import NO_VELOCITY_UNIT, Plan, plan
 from servobus.errors import DriveError, Refused, ServobusError
@@ -57,6 +58,7 @@ class Generic(Cia402Drive):
         device = likeliest(self._drives)
         self.access = self.machine.access = DescribedAccess(self.port, joint.axis, device)
         self._named = parameters.named(device, joint.axis)
+        self._limits = Limits(self.access, joint)
         self._plan = Plan((), {}, {})
         self._obstacles: dict[Operation, str] = {}
         self._has_probe = self._changed_connection_option = False
@@ -115,6 +117,7 @@ class Generic(Cia402Drive):
                 "the drive refuses ramps (0x6083) as steep as `limits.acceleration`, and would "
                 "brake too late. Lower that limit, or check `velocity_unit`"
             )
+        yield from self._limits.write(self.scales.effort)
         self._has_probe = True
         for item in _PROBE:
             self._has_probe = self._has_probe and (yield from access.has(item))
@@ -165,6 +168,7 @@ class Generic(Cia402Drive):
                 standard.ABORT_CONNECTION_OPTION, OnConnectionLoss.CARRY_ON
             )
             self._changed_connection_option = False
+        yield from self._limits.give_back()
         yield from super().release()
 
     def describe(self, guard: str) -> Capabilities:

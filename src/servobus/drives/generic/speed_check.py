@@ -1,10 +1,10 @@
 """Catching a wrong unit of velocity, which the drive's own figure for its speed would hide."""
 
 from servobus.cia402 import objects
-from servobus.cia402.access import wrapped
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import StateMachine
 from servobus.core.tasks import Task
+from servobus.core.wiring import wrapped
 from servobus.errors import DriveError
 
 _WINDOW = 0.02

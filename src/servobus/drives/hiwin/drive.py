@@ -8,9 +8,10 @@ from servobus.buses.mechatrolink.codec import DRIVE_LIMIT, Command
 from servobus.buses.mechatrolink.station import Phase, Station
 from servobus.buses.mechatrolink.words import FIRST_ALARM, LatchSignal, describe_command_alarm
 from servobus.core.drive import Capabilities, Diagnosis, Drive, Mode, State, Status
+from servobus.core.homing import homing_pace
 from servobus.core.master import Identity, Port
 from servobus.core.parameters import Parameter, Value
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task
 from servobus.core.wiring import Feedback, Slot, Targets
 from servobus.drives.hiwin import alarms, homing, inputs, parameters, settings
@@ -254,7 +255,7 @@ class HiwinE(Drive):
         """By the position, since ZSPD and PSET are set as wide as a user likes."""
         limits = self.joint.limits
         window = max(4, self._scales.speed(limits.velocity) * _STILL_SHARE * _STILL_TIME)
-        gentlest = min(limits.acceleration, self.joint.homing.acceleration or limits.acceleration)
+        gentlest = min(limits.acceleration, homing_pace(self.joint).acceleration)
         deadline = self.clock.now + 1.5 * limits.velocity / gentlest + _SETTLING_TIME
         while self._energised and self.clock.now < deadline:
             before = inputs.APOS.read(self._station.inputs)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from servobus.buses.mechatrolink.station import Station
 from servobus.buses.mechatrolink.words import LatchSignal, ZretMode
+from servobus.core.homing import homing_pace
 from servobus.core.parameters import Parameter
 from servobus.core.tasks import Task
 from servobus.drives.hiwin import parameters
@@ -45,17 +46,11 @@ class Plan:
 
 
 def plan_for(joint: Joint) -> Plan | None:
-    homing, limits = joint.homing, joint.limits
-    if homing.method is None or homing.method not in METHODS:
+    method = joint.homing.method
+    if method is None or method not in METHODS:
         return None
-    search = homing.search_velocity or limits.velocity / 10
-    return Plan(
-        _MOVES[abs(homing.method)],
-        LatchSignal.Z_PHASE if homing.method > 0 else LatchSignal.EXT1,
-        search,
-        homing.creep_velocity or search / 5,
-        homing.acceleration or limits.acceleration,
-    )
+    latch = LatchSignal.Z_PHASE if method > 0 else LatchSignal.EXT1
+    return Plan(_MOVES[abs(method)], latch, *homing_pace(joint))
 
 
 def speed_limit(joint: Joint, plan: Plan) -> float:

@@ -4,7 +4,7 @@ from servobus.buses.mechatrolink.station import Station
 from servobus.buses.mechatrolink.words import Monitor
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Task
 from servobus.drives.hiwin import alarms, homing, parameters
 from servobus.drives.hiwin.scales import LARGEST, Scales, set_units

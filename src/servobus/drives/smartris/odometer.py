@@ -6,10 +6,10 @@ that was written but not yet reset into force reads back like one that is (§11-
 """
 
 from servobus.cia402 import objects
-from servobus.cia402.access import wrapped
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import StateMachine
 from servobus.core.tasks import Task
+from servobus.core.wiring import wrapped
 from servobus.errors import DriveError
 
 _SAMPLE_TIME = 0.02

@@ -7,7 +7,7 @@ from enum import IntEnum
 from servobus.buses.canopen import pdo
 from servobus.buses.canopen.port import CanopenPort
 from servobus.cia402 import objects as standard
-from servobus.cia402.drive import RAMP_HEADROOM, Cia402Drive
+from servobus.cia402.drive import RAMP_HEADROOM, Cia402Drive, position_gain_for
 from servobus.cia402.modes import Operation
 from servobus.cia402.port import Pdo
 from servobus.cia402.set_points import Scales
@@ -16,7 +16,7 @@ from servobus.cia402.words import Command, StatusBit
 from servobus.core.drive import Capabilities, Diagnosis, Mode, State, Status
 from servobus.core.master import Identity, Port
 from servobus.core.parameters import Parameter
-from servobus.core.profile import Problem
+from servobus.core.problem import Problem
 from servobus.core.tasks import Clock, Task, checked, done
 from servobus.drives.smartris import errors, objects, odometer, stored
 from servobus.drives.smartris.editions import EARLIER, LATER, edition_of
@@ -31,7 +31,7 @@ _SPEED_LOOP_LAG = 0.0013  # small, because the loop's integrator makes up for wh
 _LOOP_RESPONSE = 0.005
 _STEEP_TORQUE_SLOPE = 1_000_000  # the rated current in 1 ms; the cycle shapes the torque itself
 _RESET_EDGE_TIMEOUT = 0.2
-_SAVE, _STORE_TIMEOUT = 0x65766173, 10.0
+_STORE_TIMEOUT = 10.0
 
 _STO = "safe torque off (STO) was triggered. Give both STO inputs 24 V"
 _EMERGENCY = "the emergency input DIG-IN3 is active. Release it"
@@ -155,7 +155,7 @@ class Smartris(Cia402Drive):
             frozenset({*self.operations, Mode.HOMING}),
             delay=delay,
             guard=guard,
-            position_gain=min(20.0, 0.3 / (delay + interval + _LOOP_RESPONSE)),
+            position_gain=position_gain_for(delay + interval + _LOOP_RESPONSE),
             velocity_step=self._motor.velocity_step,
             ramp_lag=interval / (2 * ramp),
             changes_mode_live=False,
@@ -311,4 +311,6 @@ class Smartris(Cia402Drive):
         if self.decode_state((yield from self.access.number(standard.STATUSWORD))) in POWERED:
             raise Refused("disable the joint before storing its parameters")
         for item in (objects.STORE_APPLICATION, objects.STORE_MANUFACTURER):
-            yield from self.access.write(item, _SAVE, _STORE_TIMEOUT, retry=False)
+            yield from self.access.write(
+                item, standard.STORE_SIGNATURE, _STORE_TIMEOUT, retry=False
+            )

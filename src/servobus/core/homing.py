@@ -1,0 +1,20 @@
+"""A joint's homing speeds, with the defaults for those that the machine file leaves out."""
+
+from typing import NamedTuple
+
+from servobus.machine.model import Joint
+
+
+class HomingPace(NamedTuple):
+    """In joint units."""
+
+    search: float
+    creep: float
+    acceleration: float
+
+
+def homing_pace(joint: Joint) -> HomingPace:
+    given, limits = joint.homing, joint.limits
+    search = given.search_velocity or limits.velocity / 10
+    creep = given.creep_velocity or search / 5
+    return HomingPace(search, creep, given.acceleration or limits.acceleration)
