@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from servobus.ros.demo.script import Take
     from servobus.ros.loop import Loop
 
+_WATCHDOG = 1.0
 # Few people use these, and their ports lie above Linux's ephemeral ones.
 _DOMAINS = range(215, 233)
 _FARTHER_DISCOVERY = (
@@ -48,9 +49,9 @@ def command(
 
     picture = _writable(out / "demo.png")
     ensure_ros()
-    file = share_folder() / "config" / "cell.yaml"
-    machine = load_checked(file)
     with tempfile.TemporaryDirectory(prefix="servobus-demo-") as folder:
+        file = _patient_copy(share_folder() / "config" / "cell.yaml", Path(folder))
+        machine = load_checked(file)
         _keep_ros_apart(Path(folder))
         verdict = judge(Path(folder), _run(file, machine, Path(folder)))
     _report(machine, verdict)
@@ -68,6 +69,19 @@ def _writable(path: Path) -> Path:
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise BadInput(f"Cannot write {path}. Give another folder with --out.")
     return path
+
+
+def _patient_copy(file: Path, folder: Path) -> Path:
+    """On a busy computer a simulator can wait for a core longer than the usual watchdog."""
+    import yaml
+
+    data = yaml.safe_load(file.read_text(encoding="utf-8"))
+    data["urdf"] = str(file.parent / data["urdf"])
+    for bus in data["buses"].values():
+        bus["watchdog"] = _WATCHDOG
+    copy = folder / file.name
+    copy.write_text(yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
+    return copy
 
 
 def _keep_ros_apart(folder: Path) -> None:
