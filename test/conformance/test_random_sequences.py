@@ -194,6 +194,8 @@ class Machine(RuleBasedStateMachine):
         for bus in rig.buses.values():
             if not bus.report.configured:
                 rig.wait(bus.ask(m.Configure()).wait())
+        if any("overload" in notice for notice in rig.notices):
+            rig.run(10.0)  # a jammed motor has to cool
         rig.reset_faults()
         rig.activate()
         rig.switch_to("arm")

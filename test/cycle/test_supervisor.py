@@ -60,4 +60,8 @@ def test_a_stall_beyond_the_watchdog_is_a_fault_even_for_an_unguarded_drive():
     goal = rig.move_to({"j": 2.9}, speed=0.25)
     reach_speed(rig, "j", 0.9)
     rig.stall("j", 0.25)
-    assert rig.finish(goal).ending is Ending.FAULT
+    outcome, since = rig.finish(goal), rig.now
+    assert outcome.ending is Ending.FAULT
+    assert "motor supply" not in outcome.message
+    rig.stop()
+    assert rig.now - since < 1.0

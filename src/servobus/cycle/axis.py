@@ -154,12 +154,13 @@ class Axis:
         if self.fault and not (lost and self.online):
             return
         was_powered, self.powered = self.powered, False
+        was_enabled = self.status.state is State.OPERATION_ENABLED and not self.status.trouble
         if lost:
             self.go_offline()
         self._follow(Mode.NONE)
         if not self.fault:
             self.fault = Diagnosis(0, f"{cause.rstrip('.')}. {_RECOVERY}")
-            self._diagnosis = self._context.scheduler.start(self._diagnose(cause))
+            self._diagnosis = self._context.scheduler.start(self._diagnose(cause, was_enabled))
         self.start("", self._stop_drive(), DriveError(self.fault.text))
         if was_powered and self.on_trouble:
             self.on_trouble(self, f"{self.name}: {self.fault.text}")
@@ -169,16 +170,18 @@ class Axis:
         while self._diagnosis and not self._diagnosis.done:
             yield
 
-    def _diagnose(self, cause: str) -> Task[None]:
+    def _diagnose(self, cause: str, seen_by_us: bool) -> Task[None]:
+        """If the drive itself saw nothing wrong, its account matters only if it has a code."""
         if self.online:
             try:
                 found = yield from self.attachment.drive.diagnose()
             except ServobusError as error:
                 found = Diagnosis(0, f"the drive could not be asked why: {error}")
-            said_again = cause == _UNEXPLAINED or cause.lower() in found.text.lower()
-            text = found.text if said_again else f"{cause.rstrip('.')}: {found.text}"
-            self.fault = Diagnosis(found.code, f"{text.rstrip('.: ') or cause}. {_RECOVERY}")
-            self.touch()
+            if found.text and (found.code or not seen_by_us):
+                said_again = cause == _UNEXPLAINED or cause.lower() in found.text.lower()
+                text = found.text if said_again else f"{cause.rstrip('.')}: {found.text}"
+                self.fault = Diagnosis(found.code, f"{text.rstrip('.')}. {_RECOVERY}")
+                self.touch()
         self._context.complain(self.refusal())
 
     def _stop_drive(self) -> Task[None]:
@@ -221,7 +224,7 @@ class Axis:
                 self.refresh()
 
     def idle(self) -> Task[None]:
-        while self._sequence and not self._sequence.done:
+        while self.online and self._sequence and not self._sequence.done:
             yield
 
     def halt(self, reason: str) -> None:

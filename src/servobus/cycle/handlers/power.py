@@ -198,7 +198,7 @@ class Power:
 
     def _rest(self, axes: Sequence[Axis], groups: Sequence[Group]) -> Task[None]:
         yield from together(group.rest() for group in groups)
-        yield from together(axis.idle() for axis in axes if axis.online)
+        yield from together(axis.idle() for axis in axes)
 
     def _disable(self, axes: Sequence[Axis], groups: Sequence[Group]) -> Task[None]:
         yield from self._rest(axes, groups)
