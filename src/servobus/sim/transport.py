@@ -5,10 +5,33 @@ takes a free place of its own; otherwise it serves where the machine file says, 
 `BadInput` if that is a real interface.
 """
 
+import ipaddress
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+from servobus.errors import BadInput
+
+LOOPBACK = "127.0.0.1"
+
+
+def loopback_address(bus: str, host: object, port: object, ipv6: bool) -> tuple[str, int]:
+    """A bus's `options.host` and `options.port`, if a simulator may listen there."""
+    name = LOOPBACK if str(host).lower() == "localhost" else str(host)
+    try:
+        address = ipaddress.ip_address(name)
+        local = address.is_loopback and (ipv6 or address.version == 4)
+    except ValueError:
+        local = False
+    if not local:
+        raise BadInput(
+            f"Bus {bus}: simulators listen on loopback only, and `options.host` is {name}. "
+            f"Set it to {LOOPBACK}, or use `up --sim`."
+        )
+    if type(port) is not int or not 0 < port < 65536:
+        raise BadInput(f"Bus {bus}: `options.port` must be from 1 to 65535, not {port}.")
+    return name, port
 
 
 @dataclass(frozen=True)

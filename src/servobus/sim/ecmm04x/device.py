@@ -6,6 +6,7 @@ from servobus.errors import BadInput
 from servobus.machine.model import Bus, Joint
 from servobus.sim.access import AbortCode
 from servobus.sim.bus import Fault, Truth
+from servobus.sim.cia402.words import LOAD, SAVE
 from servobus.sim.dictionary import Abort, Device
 from servobus.sim.ecmm04x.axis import Axis
 from servobus.sim.ecmm04x.channel import Channel
@@ -16,7 +17,6 @@ from servobus.sim.ecmm04x.words import Control, Error, State
 from servobus.sim.ethercat.traits import EthercatTraits
 from servobus.sim.readings import parse_readings
 
-SAVE, LOAD = 0x65766173, 0x64616F6C
 GENERIC_ERRORS = (Error.FOLLOWING, Error.POSITION_COMMAND)
 
 

@@ -261,9 +261,6 @@ class DirectLink:
                     bits[side] += sum(item & 0xFF for item in items)
         return bits
 
-    def expected_wkc(self) -> int:
-        return sum(2 * bool(found.sizes[0]) + bool(found.sizes[1]) for found in self._found)
-
     def exchange(self, outputs: list[bytes]) -> list[Any]:
         if [len(data) for data in outputs] != [found.sizes[0] for found in self._found]:
             raise ValueError("the outputs do not have the sizes that config_map gave")
@@ -284,21 +281,15 @@ class DirectLink:
         ]
         return [count, inputs, int.from_bytes(self._dc_time, "little")]
 
-    def _watchdog_tick(self, position: int) -> float | None:
-        divider = self._number(position, Register.WATCHDOG_DIVIDER, 2)
-        return None if divider is None else (divider + 2) * 40 / 1e6
-
     def set_watchdog(self, position: int, milliseconds: float) -> bool:
-        tick = self._watchdog_tick(position)
-        if tick is None or not 0 <= (count := round(milliseconds / tick)) <= 0xFFFF:
+        divider = self._number(position, Register.WATCHDOG_DIVIDER, 2)
+        if divider is None:
+            return False
+        tick = (divider + 2) * 40 / 1e6
+        if not 0 <= (count := round(milliseconds / tick)) <= 0xFFFF:
             return False
         data = struct.pack("<H", count)
         return self.register_write(position, Register.WATCHDOG_PROCESS_DATA, data) > 0
-
-    def get_watchdog(self, position: int) -> float | None:
-        tick = self._watchdog_tick(position)
-        count = self._number(position, Register.WATCHDOG_PROCESS_DATA, 2)
-        return None if tick is None or count is None else round(tick * count, 6)
 
     # Distributed clocks
 

@@ -2,16 +2,14 @@
 
 import contextlib
 import functools
-import ipaddress
 import socket
 from collections.abc import Callable
 
 from servobus.errors import BadInput, BusError
 from servobus.machine.model import MechatrolinkBus
 from servobus.sim.mechatrolink.bus import Reply, SimulatedMechatrolinkBus
-from servobus.sim.transport import Endpoint, Transport
+from servobus.sim.transport import LOOPBACK, Endpoint, Transport, loopback_address
 
-LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 29601
 LONGEST_DATAGRAM = 4096  # 62 stations of 48 bytes fit
 BURST = 256  # datagrams served at one go, so that a flood cannot stop simulated time
@@ -80,20 +78,5 @@ def open_transport(sim: SimulatedMechatrolinkBus, bus: MechatrolinkBus, private:
             f"Bus {bus.name} uses link {bus.link}, a real master card. A simulator serves only "
             "`link: udp`; `servobus up --sim` needs no change to the file."
         )
-    host, port = str(bus.options.get("host", LOOPBACK)), bus.options.get("port", DEFAULT_PORT)
-    host = LOOPBACK if host.lower() == "localhost" else host
-    if not _is_loopback(host):
-        raise BadInput(
-            f"Bus {bus.name}: a simulator listens on loopback only, not on {host}. "
-            f"Set options.host to {LOOPBACK}."
-        )
-    if type(port) is not int or not 0 < port < 65536:
-        raise BadInput(f"Bus {bus.name}: set options.port to a UDP port from 1 to 65535.")
-    return UdpTransport(sim, host, port)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+    host, port = bus.options.get("host", LOOPBACK), bus.options.get("port", DEFAULT_PORT)
+    return UdpTransport(sim, *loopback_address(bus.name, host, port, ipv6=True))
