@@ -2,13 +2,14 @@
 
 import math
 
+from support.master_bench import MasterBench
+
 from servobus.buses.canopen.master import CanopenMaster
 from servobus.core.drive import Mode
 from servobus.core.parameters import Parameter
-from servobus.core.tasks import Clock, together
+from servobus.core.tasks import together
 from servobus.drives.faulhaber import PROFILE
 from servobus.machine.model import Machine
-from servobus.sim.build import simulate
 
 BUSES = {
     "canopen": {"type": "canopen", "channel": "can0", "rate": 250},
@@ -40,81 +41,29 @@ def master_class(kind):
     return EthercatMaster
 
 
-class Bench:
+class Bench(MasterBench):
     """`path`, if set, gives the first joint's position, velocity and effort at a time."""
 
     def __init__(self, *args, profile=PROFILE, simulated=None, **keys):
-        self.machine = machine_of(*args, **keys)
-        self.bus = self.machine.buses["bus"]
-        self.sim = simulate(simulated or self.machine, "bus")
+        machine = machine_of(*args, **keys)
+        super().__init__(machine, master_class(machine.buses["bus"].type), profile, simulated)
         self.sim.log = []
-        self.clock = Clock()
-        self.profile = profile
         self.path = None
-        self.stale = ()
-        self.attach(self.sim.wire())
-
-    def attach(self, wire):
-        """A new master, as after a restart of ours."""
-        self.wire = wire
-        self.master = master_class(self.bus.type)(self.bus, self.clock, wire)
-        joints = list(self.machine.joints.values())
-        self.ports = [self.master.port(joint.address) for joint in joints]
-        self.drives = [
-            self.profile(joint, self.bus, port, self.clock)
-            for joint, port in zip(joints, self.ports, strict=True)
-        ]
-        self.drive, self.port = self.drives[0], self.ports[0]
         self._held = {}
-
-    @property
-    def truth(self):
-        return self.sim.truth("j0")
+        self.attach(self.sim.wire())
 
     @property
     def device(self):
         return self.sim.devices[self.drive.joint.address]
 
-    def idle(self, seconds):
-        """Time passes without a step."""
-        self.clock.now += seconds
-        self.sim.advance(self.clock.now)
-
-    def step(self, task=None):
-        self.idle(self.bus.period + self.master.phase_shift)
-        self.stale = self.master.receive()
-        try:
-            if task is not None:
-                next(task)
-        finally:
-            for drive in self.drives:
-                self._write_targets(drive)
-            self.master.send()
-
-    def do(self, task, timeout=20.0):
-        end = self.clock.now + timeout
-        try:
-            while self.clock.now < end:
-                self.step(task)
-        except StopIteration as stop:
-            return stop.value
-        raise AssertionError("the task did not end")
+    def send(self):
+        for drive in self.drives:
+            self._write_targets(drive)
+        super().send()
 
     def run(self, seconds, task=None):
         for _ in range(round(seconds * self.bus.rate)):
             self.step(task)
-
-    def connect(self):
-        self.do(self.master.open())
-        self.do(together(port.connect() for port in self.ports))
-        return self
-
-    def bring_up(self):
-        self.connect()
-        self.do(together(drive.configure() for drive in self.drives))
-        self.do(self.master.start())
-        self.do(together(drive.start() for drive in self.drives))
-        return self
 
     def enable(self, mode=Mode.POSITION):
         self.do(together(drive.enable(mode) for drive in self.drives))
@@ -135,10 +84,6 @@ class Bench:
 
     def sent(self, since=0):
         return [frame for frame in self.sim.log[since:] if frame.from_master]
-
-    def measured(self, slot):
-        data = self.master.inputs[slot.offset : slot.offset + slot.size]
-        return int.from_bytes(data, "little", signed=True) / slot.scale
 
     def accelerate(self, speed, seconds=0.2):
         """Ramp the first joint from rest to `speed`, and go on at that."""
@@ -166,9 +111,7 @@ class Bench:
         slots = targets.position, targets.velocity, targets.effort
         for slot, value in zip(slots, values, strict=True):
             if slot is not None and math.isfinite(value):
-                raw = round(value * slot.scale) % 256**slot.size
-                data = raw.to_bytes(slot.size, "little")
-                self.master.outputs[slot.offset : slot.offset + slot.size] = data
+                self.put(slot, value)
 
 
 def furthest(bench, task, start):

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from support.mechatrolink import Bench, hiwin, machine
+from support.mechatrolink_bench import Bench, hiwin, machine
 
 from servobus.buses.mechatrolink.conformance import LinkConformance
 from servobus.buses.mechatrolink.udp import UdpLink
@@ -49,7 +49,7 @@ class TestUdpLink(LinkConformance):
 
 
 class RealTime(Bench):
-    def stall(self, seconds):
+    def idle(self, seconds):
         time.sleep(seconds)
         self.clock.now = time.monotonic()
 
@@ -57,12 +57,12 @@ class RealTime(Bench):
 def test_a_drive_moves_outlasts_a_stall_and_the_simulators_end_is_reported(tmp_path):
     with simulator(tmp_path) as (process, options):
         bench = RealTime(options=options, watchdog=WATCHDOG)
-        bench.new_master(wire=None)
-        bench.stall(0)
+        bench.attach(wire=None)
+        bench.idle(0)
         with contextlib.closing(bench.master):
             bench.enable(Mode.VELOCITY).ramp_to(5.0)
-            bench.stall(0.03)
-            assert bench.finish(bench.clock.until(lambda: bench.reported("position") > 2.0, 10))
+            bench.idle(0.03)
+            assert bench.do(bench.clock.until(lambda: bench.reported("position") > 2.0, 10))
             assert bench.drive.status().state is State.OPERATION_ENABLED
             process.terminate()
             process.wait()

@@ -7,7 +7,7 @@ import types
 from pathlib import Path
 
 import pytest
-from support.mechatrolink import Bench, hiwin, machine
+from support.mechatrolink_bench import Bench, hiwin, machine
 
 from servobus.buses.mechatrolink.conformance import LinkConformance
 from servobus.buses.mechatrolink.link import find_link, register_link
@@ -157,7 +157,7 @@ def test_the_documented_adapter_moves_a_drive_smoothly_with_the_delay_it_states(
     card = bench.sim = AcmeCard(bench.sim.devices)
     register_link("Acme", documented_adapter(card, monkeypatch))
     bench.bus = machine(link="acme").buses["ml"]
-    bench.new_master(wire=None)
+    bench.attach(wire=None)
     bench.enable(Mode.POSITION)
     start, lags = bench.clock.now, []
 
@@ -167,7 +167,7 @@ def test_the_documented_adapter_moves_a_drive_smoothly_with_the_delay_it_states(
             lags.append(time - bench.truth.position / 2.0)
             yield
 
-    bench.finish(move())
+    bench.do(move())
     assert lags[100:] == pytest.approx([bench.drive.capabilities.delay] * len(lags[100:]), abs=2e-4)
     assert bench.drive.capabilities.delay == pytest.approx(0.0045)
 

@@ -2,7 +2,7 @@ import contextlib
 import random
 
 import pytest
-from support.mechatrolink import Bench, hiwin, machine
+from support.mechatrolink_bench import Bench, hiwin, machine
 
 from servobus.buses.mechatrolink.codec import Command, IdCode, ParameterMode
 from servobus.buses.mechatrolink.master import MechatrolinkMaster
@@ -25,7 +25,7 @@ def problems(*joints, **bus):
 
 
 def read_common(bench, number):
-    data = yield from bench.station.read(number, 4, ParameterMode.COMMON)
+    data = yield from bench.port.read(number, 4, ParameterMode.COMMON)
     return int.from_bytes(data, "little")
 
 
@@ -52,9 +52,9 @@ def test_check_says_that_udp_moves_only_simulators():
 
 def test_a_scan_finds_every_station_and_leaves_it_unconnected():
     bench = Bench(hiwin(), hiwin({"model": "e2", "frame_size": 32}, address=0xEF))
-    bench.new_master(bench.sim.wire(), joints=[])
-    bench.finish(bench.master.open())
-    first, second = bench.finish(bench.master.scan())
+    bench.attach(bench.sim.wire(), joints=[])
+    bench.do(bench.master.open())
+    first, second = bench.do(bench.master.scan())
     assert first == Identity(3, 0xA8D, 0x151A0005, 0x00020B06, "ED1F-L0-0000-00", 1, 262144)
     assert (second.address, second.product) == (0xEF, 0x151A0006)
     assert all(map(PROFILE.recognises, (first, second)))
@@ -65,17 +65,17 @@ def test_a_scan_finds_every_station_and_leaves_it_unconnected():
 
 @FRAME_SIZES
 def test_the_phases_follow_the_lifecycle(frame_size):
-    bench = Bench(hiwin({"frame_size": frame_size, "encoder": "absolute"}), hiwin()).configure()
+    bench = Bench(hiwin({"frame_size": frame_size, "encoder": "absolute"}), hiwin()).bring_up()
     device = bench.sim.devices[3]
     assert (device.phase, device.sensor_on, bench.truth.powered) == (2, True, False)
-    bench.finish(bench.drive.enable(Mode.POSITION))
+    bench.do(bench.drive.enable(Mode.POSITION))
     assert (device.phase, bench.truth.powered) == (3, True)
-    bench.finish(bench.drive.disable())
+    bench.do(bench.drive.disable())
     assert (device.phase, bench.truth.powered) == (3, False)
-    bench.finish(bench.drive.release())
-    bench.finish(bench.master.stop())
+    bench.do(bench.drive.release())
+    bench.do(bench.master.stop())
     bench.master.close()
-    bench.stall(0.5)
+    bench.idle(0.5)
     assert (device.phase, device.alarms.status, bench.sim.violations) == (1, 0, [])
 
 
@@ -102,7 +102,7 @@ def test_the_constants_of_the_manual_are_read():
         0x38: 0x03_00_01_00_00_60_00_00_61,
         0x40: 0x0F_FF_F8_00_00_00_FE_00_00_03_FE_00_00_00_06_00_00_1F_FE,
     }
-    assert {code: bench.finish(bench.station.read_id(IdCode(code))) for code in ids} == ids
+    assert {code: bench.do(bench.port.read_id(IdCode(code))) for code in ids} == ids
     common = {  # §7.1.3, §7.1.5
         0x49: 0x06010111,
         0x90: 0x0FFF3F0F,
@@ -110,7 +110,7 @@ def test_the_constants_of_the_manual_are_read():
         0x92: 0x00F000C0,
         0x93: 0xFF0FF20E,
     }
-    assert {number: bench.finish(read_common(bench, number)) for number in common} == common
+    assert {number: bench.do(read_common(bench, number)) for number in common} == common
     named = {each.index for each in bench.drive.parameters().values() if each.index < 0x100}
     assert named == {number for number in range(0x100) if ids[0x40] >> number & 1}
 
@@ -119,9 +119,9 @@ def test_the_constants_of_the_manual_are_read():
 def test_virtual_memory_is_written_and_read(frame_size):
     bench = Bench(hiwin({"frame_size": frame_size})).connect()
     where = {"MODE": 0x13, "SIZE": 1, "ADDRESS": 0x0001_0000 + 4 * 0x66}
-    bench.finish(bench.station.channel.ask(Command.MEM_WR, DATA=77, **where))
-    assert bench.finish(bench.station.channel.ask(Command.MEM_RD, **where))["DATA"] == 77
-    assert bench.finish(read_common(bench, 0x66)) == 77
+    bench.do(bench.port.channel.ask(Command.MEM_WR, DATA=77, **where))
+    assert bench.do(bench.port.channel.ask(Command.MEM_RD, **where))["DATA"] == 77
+    assert bench.do(read_common(bench, 0x66)) == 77
 
 
 @FRAME_SIZES
@@ -133,11 +133,11 @@ def test_transactions_side_by_side_each_get_their_own_answer(frame_size, delay):
     def write_and_read(number):
         for value in (11, 22):
             data = (value + number).to_bytes(4, "little")
-            yield from bench.station.write(number, data, ParameterMode.COMMON)
+            yield from bench.port.write(number, data, ParameterMode.COMMON)
             assert (yield from read_common(bench, number)) == value + number
 
-    others = [bench.station.apply_parameters(), bench.station.identify()]
-    bench.finish(together([*map(write_and_read, (0x66, 0x67, 0x8B)), *others]))
+    others = [bench.port.apply_parameters(), bench.port.identify()]
+    bench.do(together([*map(write_and_read, (0x66, 0x67, 0x8B)), *others]))
     assert bench.sim.violations == []
 
 
@@ -150,48 +150,48 @@ def test_an_abandoned_transaction_leaves_the_station_usable(frame_size, steps):
         next(abandoned, None)
         bench.run(0)
     abandoned.close()
-    assert bench.finish(read_common(bench, 0x66)) == 7
+    assert bench.do(read_common(bench, 0x66)) == 7
 
 
 @FRAME_SIZES
 def test_a_refused_write_fails_although_it_is_echoed(frame_size):
     bench = Bench(hiwin({"frame_size": frame_size})).connect()
     with pytest.raises(DriveError, match=r"invalid \((SUB)?CMD_ALM 9\)"):
-        bench.finish(bench.station.write(0x64, bytes([200, 0, 0, 0]), ParameterMode.COMMON))
-    assert bench.finish(read_common(bench, 0x64)) == 0
+        bench.do(bench.port.write(0x64, bytes([200, 0, 0, 0]), ParameterMode.COMMON))
+    assert bench.do(read_common(bench, 0x64)) == 0
 
 
 def test_parameters_are_accessed_in_motion_by_sub_command_only():
     bench = Bench().enable(Mode.VELOCITY)
     bench.ramp_to(5.0)
-    assert bench.finish(read_common(bench, 0x66)) == 7
+    assert bench.do(read_common(bench, 0x66)) == 7
     assert (bench.truth.velocity, bench.stale) == (pytest.approx(5.0, rel=0.02), ())
 
     bench = Bench(hiwin({"frame_size": 32})).enable(Mode.VELOCITY)
     bench.ramp_to(5.0)
     with pytest.raises(Refused, match=r"32-byte frames.*Disable the joint first"):
-        bench.finish(read_common(bench, 0x66))
+        bench.do(read_common(bench, 0x66))
     assert bench.truth.velocity == pytest.approx(5.0, rel=0.02)
-    bench.finish(together([bench.drive.disable(), read_common(bench, 0x66)]))
+    bench.do(together([bench.drive.disable(), read_common(bench, 0x66)]))
     assert (bench.truth.powered, bench.sim.violations) == (False, [])
 
 
 def test_a_response_without_monitors_keeps_the_last_inputs_and_is_not_fresh():
     readings = {"config_time": 0.5, "encoder": "absolute"}
-    bench = Bench(hiwin(readings, {"position": 1.5}), hiwin()).configure()
+    bench = Bench(hiwin(readings, {"position": 1.5}), hiwin()).bring_up()
     blind = []
 
     def watch():
         for _ in range(150):
             assert bench.reported("position") == pytest.approx(1.5, abs=1e-4)
             if bench.stale:
-                blind.append((*bench.stale, bench.station.patience > 0.5))
+                blind.append((*bench.stale, bench.port.patience > 0.5))
             yield
 
-    bench.finish(together([bench.station.apply_parameters(), watch()]))
+    bench.do(together([bench.port.apply_parameters(), watch()]))
     assert len(blind) >= 125
-    assert set(blind) == {(bench.station, True)}
-    assert (bench.stale, bench.station.patience) == ((), 0)
+    assert set(blind) == {(bench.port, True)}
+    assert (bench.stale, bench.port.patience) == ((), 0)
 
 
 def test_no_station_is_looked_at_while_nothing_changes(monkeypatch):
@@ -218,16 +218,16 @@ def test_a_restart_quicker_than_the_watchdog_is_never_taken_for_a_position(answe
     bench.ramp_to(5.0)
     bench.sim.inject("j0", Fault.POWER_CYCLE)
     bench.run(0.1)
-    assert list(bench.stale) == [bench.station]
-    assert "restart" in (bench.station.trouble or bench.station.describe_silence())
-    assert bench.master.news == ([bench.station] if answer == "refused" else [])
+    assert list(bench.stale) == [bench.port]
+    assert "restart" in (bench.port.trouble or bench.port.describe_silence())
+    assert bench.master.news == ([bench.port] if answer == "refused" else [])
     assert bench.reported("position") > 0.4
     assert (bench.drive.targets.velocity is None) == (answer == "refused")
 
-    for step in (bench.station.connect, bench.drive.configure, bench.station.resume):
-        bench.finish(step())
-    bench.finish(bench.drive.start())
-    assert (bench.station.phase, bench.station.trouble) == (Phase.ASYNCHRONOUS, "")
+    for step in (bench.port.connect, bench.drive.configure, bench.port.resume):
+        bench.do(step())
+    bench.do(bench.drive.start())
+    assert (bench.port.phase, bench.port.trouble) == (Phase.ASYNCHRONOUS, "")
     assert (bench.drive.position_epoch, bench.truth.powered) == (1, False)
     assert bench.drives[1].status().state is State.OPERATION_ENABLED
 
@@ -235,7 +235,7 @@ def test_a_restart_quicker_than_the_watchdog_is_never_taken_for_a_position(answe
 def test_a_new_master_takes_over_from_a_dead_one_but_not_from_a_living_one():
     bench = Bench().enable(Mode.POSITION)
     living = bench.master
-    bench.new_master(bench.sim.wire())
+    bench.attach(bench.sim.wire())
 
     def keep_alive():
         for _ in range(600):
@@ -244,13 +244,13 @@ def test_a_new_master_takes_over_from_a_dead_one_but_not_from_a_living_one():
             yield
 
     with pytest.raises(BusError, match="in use by another master"):
-        bench.finish(together([keep_alive(), bench.master.open()]))
+        bench.do(together([keep_alive(), bench.master.open()]))
     assert bench.truth.powered
 
-    bench.configure()
+    bench.bring_up()
     assert bench.drive.status().state is State.FAULT
-    bench.finish(bench.drive.reset_fault())
-    bench.finish(bench.drive.enable(Mode.POSITION))
+    bench.do(bench.drive.reset_fault())
+    bench.do(bench.drive.enable(Mode.POSITION))
     assert bench.truth.powered
 
 
@@ -286,12 +286,12 @@ def test_garbled_answers_end_in_our_own_errors_and_never_keep_the_torque_on(seed
     bench = Bench(hiwin({"frame_size": (32, 48)[seed % 2]}), wrap=wrap)
     drive = bench.drive
     steps = [
-        bench.configure,
-        lambda: bench.finish(drive.enable(Mode.VELOCITY)),
+        bench.bring_up,
+        lambda: bench.do(drive.enable(Mode.VELOCITY)),
         lambda: bench.run(0.2),
-        lambda: bench.finish(drive.diagnose()),
-        lambda: bench.finish(drive.history()),
-        lambda: bench.finish(drive.reset_fault()),
+        lambda: bench.do(drive.diagnose()),
+        lambda: bench.do(drive.history()),
+        lambda: bench.do(drive.reset_fault()),
     ]
     with contextlib.suppress(ServobusError):
         for number, step in enumerate(steps):
@@ -299,8 +299,8 @@ def test_garbled_answers_end_in_our_own_errors_and_never_keep_the_torque_on(seed
             step()
             drive.status()
     with contextlib.suppress(ServobusError):
-        bench.finish(bench.master.stop())
+        bench.do(bench.master.stop())
     bench.master.close()
-    bench.stall(bench.bus.watchdog)
+    bench.idle(bench.bus.watchdog)
     assert not bench.truth.powered
     assert abs(bench.truth.position) < 1e-3

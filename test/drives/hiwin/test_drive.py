@@ -3,7 +3,7 @@ import itertools
 import math
 
 import pytest
-from support.mechatrolink import Bench, hiwin, machine
+from support.mechatrolink_bench import Bench, hiwin, machine
 
 from servobus.core.drive import Mode, State
 from servobus.core.parameters import Parameter
@@ -26,16 +26,16 @@ def setting(index, value, kind="i32"):
 
 def reconfigure_as(bench, **changes):
     """The same drive under a machine file that describes it differently."""
-    bench.new_master(bench.sim.wire(), machine(hiwin(**changes)).joints_on("ml"))
-    return bench.configure()
+    bench.attach(bench.sim.wire(), machine(hiwin(**changes)).joints_on("ml"))
+    return bench.bring_up()
 
 
 def read(bench, name):
-    return bench.finish(bench.drive.read_parameter(bench.drive.parameters()[name]))
+    return bench.do(bench.drive.read_parameter(bench.drive.parameters()[name]))
 
 
 def write(bench, name, value):
-    bench.finish(bench.drive.write_parameter(bench.drive.parameters()[name], value))
+    bench.do(bench.drive.write_parameter(bench.drive.parameters()[name], value))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_joint_that_disagrees_with_the_drive_is_refused(changes, text):
 def test_a_gear_that_is_written_but_not_in_effect_is_not_believed():
     bench = Bench().connect()
     write(bench, "gear_numerator", 16)
-    bench.finish(bench.master.stop())
+    bench.do(bench.master.stop())
     bench.master.close()
     with pytest.raises(DriveError, match=r"AL\.941.*restart"):
         reconfigure_as(bench, counts_per_rev=524288)
@@ -106,7 +106,7 @@ def test_the_delay_is_true_to_a_millisecond(rate, joint):
             lags.append((position - bench.truth.position) / speed)
             yield
 
-    bench.finish(move())
+    bench.do(move())
     assert lags[-1] == pytest.approx(bench.drive.capabilities.delay, abs=0.0003)
     assert bench.reported("velocity") == pytest.approx(speed, rel=0.02)
     assert bench.sim.violations == []
@@ -116,7 +116,7 @@ def test_effort_is_scaled_and_the_drive_caps_the_speed():
     bench = Bench(hiwin(sim={"load": 0.3, "friction": 0.0}, invert=True, gear_ratio=2))
     bench.enable(Mode.POSITION).run(0.3)
     assert bench.reported("effort") == pytest.approx(-0.3, rel=0.05)
-    bench.finish(bench.drive.change_mode(Mode.EFFORT))
+    bench.do(bench.drive.change_mode(Mode.EFFORT))
     bench.command(effort=-0.8)
     bench.run(0.5)
     assert bench.truth.velocity == pytest.approx(-20.0, rel=0.05)
@@ -147,11 +147,11 @@ def test_a_refused_command_does_not_leave_the_old_motion_running():
     status = bench.drive.status()
     assert status.state is State.FAULT_REACTION_ACTIVE
     assert "refused VELCTRL" in status.trouble
-    bench.finish(bench.drive.quick_stop())
+    bench.do(bench.drive.quick_stop())
     with pytest.raises(DriveError, match="refused VELCTRL"):
-        bench.finish(bench.drive.enable(Mode.VELOCITY))
-    bench.finish(bench.drive.reset_fault())
-    bench.finish(bench.drive.enable(Mode.VELOCITY))
+        bench.do(bench.drive.enable(Mode.VELOCITY))
+    bench.do(bench.drive.reset_fault())
+    bench.do(bench.drive.enable(Mode.VELOCITY))
     assert bench.drive.status().state is State.OPERATION_ENABLED
 
 
@@ -160,7 +160,7 @@ def test_a_drive_that_refuses_to_brake_loses_its_torque():
     bench.command(effort=0.3)
     bench.run(0.2)
     with pytest.raises(DriveError, match="VELCTRL"):
-        bench.finish(bench.drive.change_mode(Mode.VELOCITY))
+        bench.do(bench.drive.change_mode(Mode.VELOCITY))
     bench.run(0.02)
     assert not bench.truth.powered
 
@@ -169,14 +169,14 @@ def test_a_quick_stop_ramps_to_rest_before_the_torque_goes():
     bench = Bench(hiwin({"servo_off_stop": "coast"})).enable(Mode.VELOCITY)
     bench.ramp_to(20.0)
     start = bench.truth.position
-    bench.finish(bench.drive.quick_stop())
+    bench.do(bench.drive.quick_stop())
     assert bench.truth.position - start == pytest.approx(20.0**2 / (2 * 200.0), abs=0.2)
     assert (abs(bench.truth.velocity) < 0.1, bench.truth.powered) == (True, False)
 
 
 @pytest.mark.parametrize("steps", range(16))
 def test_the_torque_never_comes_back_by_itself_whenever_sto_strikes(steps):
-    bench = Bench().configure()
+    bench = Bench().bring_up()
     enabling = bench.drive.enable(Mode.POSITION)
 
     def strike():
@@ -187,7 +187,7 @@ def test_the_torque_never_comes_back_by_itself_whenever_sto_strikes(steps):
         yield from bench.clock.wait(0.1)
 
     with contextlib.suppress(DriveError):
-        bench.finish(together([enabling, strike()]))
+        bench.do(together([enabling, strike()]))
     assert not bench.truth.powered
 
 
@@ -198,7 +198,7 @@ def test_sto_is_named_whether_or_not_the_drive_has_a_bit_for_it(unlisted_inputs)
     bench.run(0.02)
     assert "STO" in bench.drive.status().trouble
     with pytest.raises(DriveError, match="STO"):
-        bench.finish(bench.drive.enable(Mode.POSITION))
+        bench.do(bench.drive.enable(Mode.POSITION))
 
 
 @pytest.mark.parametrize("frame_size", [32, 48])
@@ -207,14 +207,14 @@ def test_an_alarm_is_explained_kept_in_the_history_and_stays_while_its_cause_doe
     bench.sim.inject("j0", Fault.FAULT)
     bench.run(0.02)
     assert bench.drive.status().state is State.FAULT
-    diagnosis = bench.finish(bench.drive.diagnose())
+    diagnosis = bench.do(bench.drive.diagnose())
     assert (diagnosis.code, diagnosis.text[:6]) == (0x0800, "AL.800")
     with pytest.raises(DriveError, match=r"the alarm stays: AL\.800"):
-        bench.finish(bench.drive.reset_fault())
+        bench.do(bench.drive.reset_fault())
     bench.sim.inject("j0", Fault.FAULT, active=False)
-    bench.finish(bench.drive.reset_fault())
+    bench.do(bench.drive.reset_fault())
     assert bench.drive.status().state is State.READY_TO_SWITCH_ON
-    assert bench.finish(bench.drive.history())[0].code == 0x0800
+    assert bench.do(bench.drive.history())[0].code == 0x0800
 
 
 def test_a_diagnosis_comes_even_if_the_drive_has_gone():
@@ -222,7 +222,7 @@ def test_a_diagnosis_comes_even_if_the_drive_has_gone():
     bench.sim.inject("j0", Fault.FAULT)
     bench.run(0.02)
     bench.sim.inject("j0", Fault.UNPLUG)
-    assert "AL.D00" in bench.finish(bench.drive.diagnose()).text
+    assert "AL.D00" in bench.do(bench.drive.diagnose()).text
 
 
 @pytest.mark.parametrize("shown", ["AL.800", "AL.FB0", "AL.900", "AL.9A0", "AL.d00", "AL.941"])
@@ -247,43 +247,43 @@ def test_every_named_parameter_can_be_read():
 
 
 def test_what_the_cycle_relies_on_cannot_be_written():
-    bench = Bench().configure()
+    bench = Bench().bring_up()
     for name in ("torque_exponent", "fixed_monitor_1", "Pt20E", "restart", "feed_forward"):
         with pytest.raises(Refused, match=name):
             write(bench, name, 1)
     with pytest.raises(BadInput, match="no sub-index"):
-        bench.finish(bench.drive.read_parameter(Parameter(0x66, 1, "i32")))
+        bench.do(bench.drive.read_parameter(Parameter(0x66, 1, "i32")))
     with pytest.raises(DriveError, match="0x2FFF"):
-        bench.finish(bench.drive.read_parameter(Parameter(0x2FFF, 0, "u16")))
+        bench.do(bench.drive.read_parameter(Parameter(0x2FFF, 0, "u16")))
 
 
 @pytest.mark.parametrize("store", [False, True])
 def test_settings_outlast_a_power_cycle_only_if_stored(store):
     bench = Bench(hiwin(parameters=[setting(0x66, 55)])).enable(Mode.POSITION)
     with pytest.raises(Refused, match="Disable"):
-        bench.finish(bench.drive.store_parameters())
-    bench.finish(bench.drive.disable())
+        bench.do(bench.drive.store_parameters())
+    bench.do(bench.drive.disable())
     if store:
-        bench.finish(bench.drive.store_parameters())
+        bench.do(bench.drive.store_parameters())
     bench.sim.inject("j0", Fault.POWER_CYCLE)
-    bench.finish(bench.station.connect())
+    bench.do(bench.port.connect())
     assert read(bench, "in_position_range") == (55 if store else 7)
 
 
 def test_inputs_outputs_switches_and_brake_are_reported():
-    bench = Bench(hiwin(sim={"brake": True}, invert=True)).configure()
+    bench = Bench(hiwin(sim={"brake": True}, invert=True)).bring_up()
     device = bench.sim.devices[3]
     device.inputs = 0x81
     bench.sim.inject("j0", Fault.LIMIT_POSITIVE)
-    bench.finish(bench.drive.set_outputs(0b0111, 0b1101))
+    bench.do(bench.drive.set_outputs(0b0111, 0b1101))
     status = bench.drive.status()
     assert (status.inputs, status.outputs, device.outputs) == (0x81, 0b0101, 0b0101)
     assert (status.positive_limit, status.negative_limit) == (True, False)
     assert status.brake_closed
-    bench.finish(bench.drive.enable(Mode.POSITION))
+    bench.do(bench.drive.enable(Mode.POSITION))
     assert (bench.drive.status().brake_closed, device.outputs) == (False, 0b0101)
     with pytest.raises(BadInput, match="four outputs"):
-        bench.finish(bench.drive.set_outputs(0x10, 0))
+        bench.do(bench.drive.set_outputs(0x10, 0))
 
 
 def homing_bench(method, readings=(), **switches):
@@ -299,7 +299,7 @@ def homing_bench(method, readings=(), **switches):
 def test_each_homing_method_ends_on_its_signal(method, home, frame_size):
     switch = {10: (2.0, 3.0), 14: (-6.0, -5.0), -10: (1.0, 2.0)}.get(method)
     bench = homing_bench(method, {"frame_size": frame_size}, home=switch, probe=(math.pi, 4.0))
-    bench.finish(bench.drive.home())
+    bench.do(bench.drive.home())
     assert bench.truth.position == pytest.approx(home * math.tau, abs=2e-3)
     assert bench.reported("position") == pytest.approx(0, abs=2e-3)
     assert bench.sim.violations == []
@@ -307,23 +307,23 @@ def test_each_homing_method_ends_on_its_signal(method, home, frame_size):
 
 def test_homing_again_moves_again():
     bench = homing_bench(10, home=(-1.0, 20.0))
-    bench.finish(bench.drive.home())
+    bench.do(bench.drive.home())
     with pytest.raises(AssertionError, match="did not end"):
-        bench.finish(bench.drive.home(), timeout=0.3)
+        bench.do(bench.drive.home(), timeout=0.3)
     assert bench.truth.velocity == pytest.approx(10.0, rel=0.05)
 
 
 def test_homing_that_is_cut_short_ramps_to_rest_and_stays_enabled():
     bench = homing_bench(10)
     homing = bench.drive.home()
-    bench.finish(itertools.islice(homing, 50))
+    bench.do(itertools.islice(homing, 50))
     assert bench.truth.velocity > 9
     homing.close()
     bench.run(10.0 / 200.0)  # the ramp, which the position loop follows 25 ms behind
     assert 2 < bench.truth.velocity < 7
-    bench.finish(bench.drive.end_own_move())
+    bench.do(bench.drive.end_own_move())
     assert (abs(bench.truth.velocity) < 0.1, bench.truth.powered) == (True, True)
-    bench.finish(bench.drive.change_mode(Mode.VELOCITY))
+    bench.do(bench.drive.change_mode(Mode.VELOCITY))
     bench.ramp_to(-3.0)
     assert (bench.truth.velocity, bench.sim.violations) == (pytest.approx(-3, rel=0.05), [])
 
@@ -331,17 +331,17 @@ def test_homing_that_is_cut_short_ramps_to_rest_and_stays_enabled():
 def test_homing_into_a_limit_switch_fails():
     bench = homing_bench(10, positive=1.0)
     with pytest.raises(DriveError, match="limit switch"):
-        bench.finish(bench.drive.home())
+        bench.do(bench.drive.home())
 
 
 @pytest.mark.parametrize(("index_pulse", "expected"), [(False, 1.0), (True, math.tau / 4)])
 def test_a_probe_latches_each_time_it_is_asked(index_pulse, expected):
     bench = Bench(hiwin(sim={"switches": {"probe": (1.0, 1.2)}})).enable(Mode.VELOCITY)
     with pytest.raises(Refused, match="only when the signal comes on"):
-        bench.finish(bench.drive.probe(index_pulse, falling=True))
+        bench.do(bench.drive.probe(index_pulse, falling=True))
     bench.ramp_to(5.0)
-    counts = bench.finish(bench.drive.probe(index_pulse, falling=False))
+    counts = bench.do(bench.drive.probe(index_pulse, falling=False))
     assert counts * math.tau / 262144 == pytest.approx(expected, abs=1e-3)
-    counts = bench.finish(bench.drive.probe(index_pulse=True, falling=False))
+    counts = bench.do(bench.drive.probe(index_pulse=True, falling=False))
     following = math.tau * (1.25 if index_pulse else 0.25)
     assert counts * math.tau / 262144 == pytest.approx(following, abs=1e-3)

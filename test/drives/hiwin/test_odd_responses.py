@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from support.mechatrolink import Bench, hiwin
+from support.mechatrolink_bench import Bench, hiwin
 
 from servobus.buses.mechatrolink import codec
 from servobus.buses.mechatrolink.codec import Command
@@ -41,18 +41,18 @@ def tamperer():
 
 
 def test_monitors_other_than_those_selected_are_not_taken_for_the_position(tamperer):
-    bench = Bench(wrap=tamperer).configure()
+    bench = Bench(wrap=tamperer).bring_up()
     tamperer.force(servo={"SEL_MON1": 2})
     bench.run(0.01)
-    assert list(bench.stale) == [bench.station]
+    assert list(bench.stale) == [bench.port]
 
 
 def test_a_position_that_turns_invalid_without_an_alarm_means_a_restart(tamperer):
     bench = Bench(wrap=tamperer).enable(Mode.POSITION)
     tamperer.force(servo={"POS_RDY": 0})
     bench.run(0.01)
-    assert list(bench.stale) == [bench.station]
-    assert "restarted" in bench.station.trouble
+    assert list(bench.stale) == [bench.port]
+    assert "restarted" in bench.port.trouble
 
 
 def test_a_position_lost_with_an_alarm_is_no_longer_homed(tamperer):
@@ -60,11 +60,11 @@ def test_a_position_lost_with_an_alarm_is_no_longer_homed(tamperer):
     tamperer.force(status={"D_ALM": 1}, servo={"POS_RDY": 0})
     bench.run(0.01)
     assert (bench.drive.status().state, bench.drive.position_epoch) == (State.FAULT, 1)
-    assert (bench.station.trouble, bench.truth.powered) == ("", False)
+    assert (bench.port.trouble, bench.truth.powered) == ("", False)
 
 
 def test_sv_off_is_not_displaced_before_the_servo_is_off(tamperer):
-    bench = Bench(hiwin({"frame_size": 32}), wrap=tamperer).configure()
+    bench = Bench(hiwin({"frame_size": 32}), wrap=tamperer).bring_up()
     tamperer.force(servo={"SV_ON": 1})
     held = set()
     for _ in itertools.islice(bench.drive.history(), 20):
@@ -78,20 +78,20 @@ def test_bits_left_over_from_the_last_homing_do_not_end_the_next(tamperer):
     tamperer.force(io={"DEN": 1, "ZPOINT": 1})
     bench.sim.inject("j0", Fault.BLOCK)  # or the wait for rest would hide a mistake
     homing = bench.drive.home()
-    bench.finish(itertools.islice(homing, 25))
+    bench.do(itertools.islice(homing, 25))
     assert next(homing, "ended") is None
 
 
 def test_an_answer_to_the_same_command_from_before_confirms_nothing():
-    bench = Bench(hiwin({"response_delay": 3})).configure()
+    bench = Bench(hiwin({"response_delay": 3})).bring_up()
     began = bench.clock.now
-    bench.finish(bench.drive.set_outputs(1, 1))
+    bench.do(bench.drive.set_outputs(1, 1))
     assert bench.clock.now - began > 4 * bench.bus.period
 
 
 def test_a_brake_that_was_left_open_is_closed_at_configure():
     bench = Bench(hiwin(sim={"brake": True})).connect()
-    bench.finish(bench.station.channel.ask_main(Command.BRK_OFF))
+    bench.do(bench.port.channel.ask_main(Command.BRK_OFF))
     assert not bench.truth.brake_closed
-    bench.finish(bench.drive.configure())
+    bench.do(bench.drive.configure())
     assert bench.truth.brake_closed

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support.mechatrolink import Bench, hiwin
+from support.mechatrolink_bench import Bench, hiwin
 
 from servobus.core.drive import Mode, State
 from servobus.errors import DriveError
@@ -49,24 +49,24 @@ HOMING = {"method": 34, "search_velocity": 10.0, "creep_velocity": 5.0}
 def test_it_homes_moves_and_recovers(reading):
     bench = Bench(hiwin({reading: WORKS[reading]}, {"brake": True}, homing=HOMING))
     drive = bench.enable(Mode.HOMING).drive
-    bench.finish(drive.home())
+    bench.do(drive.home())
     assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
-    bench.finish(drive.change_mode(Mode.VELOCITY))
+    bench.do(drive.change_mode(Mode.VELOCITY))
     bench.ramp_to(-5.0)
     assert bench.truth.velocity == pytest.approx(-5.0, rel=0.03)
-    bench.finish(drive.quick_stop())
+    bench.do(drive.quick_stop())
     assert (abs(bench.truth.velocity) < 0.2, bench.truth.powered) == (True, False)
     bench.sim.spoil(3, "lost", 2)
     bench.run(0.05)
     assert drive.status().state is State.FAULT
-    bench.finish(drive.reset_fault())
-    bench.finish(drive.enable(Mode.POSITION))
+    bench.do(drive.reset_fault())
+    bench.do(drive.enable(Mode.POSITION))
     assert (bench.truth.powered, bench.sim.violations) == (True, [])
 
 
 def test_homing_speeds_with_the_printed_ranges_are_refused_at_configure():
     with pytest.raises(DriveError, match="cannot set homing_approach_speed"):
-        Bench(hiwin({"ranges": "literal"}, homing=HOMING)).configure()
+        Bench(hiwin({"ranges": "literal"}, homing=HOMING)).bring_up()
 
 
 def homing_speeds(approach, creep):
@@ -85,7 +85,7 @@ def test_homing_speeds_in_whole_rpm_are_refused_whatever_the_drive_holds(stored)
     for number in (0x84, 0x85):
         held.write_common(number, stored)
     with pytest.raises(DriveError, match="give both 0x84 and 0x85"):
-        bench.configure()
+        bench.bring_up()
     assert [held.read_common(number) for number in (0x84, 0x85)] == [stored, stored]
 
 
@@ -95,14 +95,14 @@ def test_homing_speeds_that_the_drive_clamps_are_refused_and_put_back(monkeypatc
     write = held.write_common
     monkeypatch.setattr(held, "write_common", lambda number, value: write(number, min(value, 3000)))
     with pytest.raises(DriveError, match="it then holds 3000"):
-        bench.configure()
+        bench.bring_up()
     assert held.read_common(0x84) == 6
 
 
 def test_a_drive_in_whole_rpm_homes_with_the_speeds_of_the_machine_file():
     joint = hiwin({"homing_speeds_whole": True}, homing=HOMING, parameters=homing_speeds(95, 47))
     bench = Bench(joint).enable(Mode.HOMING)
-    bench.finish(bench.drive.home())
+    bench.do(bench.drive.home())
     assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
 
 
@@ -112,7 +112,7 @@ def test_a_homing_run_far_above_its_set_speed_is_stopped(method):
     joint = hiwin({"homing_speeds_whole": True}, homing=slow, parameters=homing_speeds(3000, 1000))
     bench = Bench(joint).enable(Mode.HOMING)
     with pytest.raises(DriveError, match="far above its set speeds"):
-        bench.finish(bench.drive.home())
+        bench.do(bench.drive.home())
     assert abs(bench.truth.velocity) < 1.6
     bench.run(0.3)
     assert abs(bench.truth.velocity) < 0.01
@@ -122,7 +122,7 @@ def test_a_homing_run_far_above_its_set_speed_is_stopped(method):
 def test_a_drive_that_cannot_home_on_ext1_ends_on_the_index_pulse_as_the_docs_warn():
     sim = {"switches": {"probe": [2.5, 2.6]}}
     bench = Bench(hiwin({"home_on_ext1": False}, sim, homing=HOMING | {"method": -34}))
-    bench.finish(bench.enable(Mode.HOMING).drive.home())
+    bench.do(bench.enable(Mode.HOMING).drive.home())
     assert bench.truth.position == pytest.approx(math.tau / 4, abs=2e-3)
 
 
@@ -136,9 +136,9 @@ def test_a_small_step_limit_stops_the_joint():
 
 def test_an_alarm_that_storing_raises_is_reset_like_any_other():
     bench = Bench(hiwin({"save_breaks_sync": True, "save_time": 2.0})).enable(Mode.POSITION)
-    bench.finish(bench.drive.disable())
-    bench.finish(bench.drive.store_parameters())
+    bench.do(bench.drive.disable())
+    bench.do(bench.drive.store_parameters())
     assert bench.drive.status().state is State.FAULT
-    bench.finish(bench.drive.reset_fault())
-    bench.finish(bench.drive.enable(Mode.POSITION))
+    bench.do(bench.drive.reset_fault())
+    bench.do(bench.drive.enable(Mode.POSITION))
     assert (bench.truth.powered, bench.sim.violations) == (True, [])

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support.bench import Bench
+from support.device_bench import Bench
 
 from servobus.sim.access import encode, size_of, write_object
 from servobus.sim.bus import Fault

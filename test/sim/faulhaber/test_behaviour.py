@@ -2,7 +2,7 @@ import dataclasses
 from pathlib import Path
 
 import pytest
-from support.bench import Bench, radians
+from support.device_bench import Bench, radians
 
 from servobus.errors import BadInput
 from servobus.sim.bus import Fault

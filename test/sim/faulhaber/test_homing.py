@@ -1,5 +1,5 @@
 import pytest
-from support.bench import Bench, radians
+from support.device_bench import Bench, radians
 
 NEGATIVE, POSITIVE, LOWER, UPPER, STOP = -9000, 9000, 2000, 6000, 12000
 STATUS = 0x3400

@@ -1,7 +1,7 @@
 """The worked examples of "Drive functions" (7000.05048), with its misprints corrected."""
 
 import pytest
-from support.bench import Bench
+from support.device_bench import Bench
 
 from servobus.sim.dictionary import Abort
 from servobus.sim.faulhaber.errors import Error

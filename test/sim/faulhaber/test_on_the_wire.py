@@ -2,7 +2,7 @@ import struct
 
 import can
 import pytest
-from support.bench import machine_of
+from support.device_bench import machine_of
 
 from servobus.sim.build import simulate
 

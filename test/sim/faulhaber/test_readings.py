@@ -1,7 +1,7 @@
 """Each reading changes what the master sees."""
 
 import pytest
-from support.bench import Bench, radians
+from support.device_bench import Bench, radians
 
 from servobus.sim.bus import Fault
 from servobus.sim.faulhaber.errors import Error

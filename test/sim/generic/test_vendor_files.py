@@ -2,7 +2,7 @@ from pathlib import Path
 
 import can
 import pytest
-from support.bench import Bench, machine_of
+from support.device_bench import Bench, machine_of
 
 from servobus.sim.build import simulate
 from servobus.sim.bus import Fault
