@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import BPoly, CubicHermiteSpline, PPoly, make_interp_spline
 
-from servobus.motion.fitting import Waypoints, fit
+from servobus.motion.fitting import Waypoints, fading, fit
 from servobus.motion.limits import JointLimits
 from servobus.motion.spline import Spline
 
@@ -90,3 +90,19 @@ def test_cutting_and_joining_keep_the_curve():
     np.testing.assert_allclose(
         sampled(first.after(2.2), times), sampled(first, times + 2.2), atol=1e-9
     )
+
+
+@SEEDS
+@given(st.integers(0, 10_000))
+def test_an_offset_fades_smoothly_at_half_the_acceleration_limit(seed):
+    offset = np.random.default_rng(seed).uniform(-1.0, 1.0, (2, 2)) * [[0.003], [0.05]]
+    curve = fading(offset, np.zeros((2, 2)), LIMITS)
+    assert curve.sample(0.0)[:2] == pytest.approx(offset)
+    assert curve.end_state()[:2] == pytest.approx(0.0, abs=1e-12)
+    assert curve.extremes().acceleration.max() <= 10.0 + 1e-9
+
+
+@pytest.mark.parametrize("state", [(0.0, 3.5), (0.0, -3.5), (8.99, 0.0), (-8.99, 0.0)])
+def test_no_fade_is_planned_near_a_limit(state):
+    offset = np.outer([0.002, 0.0], np.ones(2))
+    assert fading(offset, np.outer(state, [1.0, 0.0]), LIMITS) is None

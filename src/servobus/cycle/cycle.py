@@ -59,8 +59,7 @@ class Cycle:
         Gives whether the arrays hold a new sample.
         """
         context, connection, regulator = self.context, self.connection, self._regulator
-        due = not self._steps_to_check % self._steps_per_sample
-        sampled = due or regulator.needed or bool(context.scheduler.jobs)
+        sampled = regulator.needed or not self._steps_to_check % self._steps_per_sample
         missed = now - context.clock.now - self._period
         context.clock.now = now
         try:

@@ -69,6 +69,24 @@ def braking(state: Floats, limits: JointLimits) -> Spline:
     return Spline(np.array([0.0, duration]), coefficients)
 
 
+def fading(offset: Floats, state: Floats, limits: JointLimits) -> Spline | None:
+    """A cubic from `offset` to nothing, at half of the acceleration limits.
+
+    None unless any path from `state` keeps the velocity and position limits with it added.
+    """
+    spare = limits.acceleration / 2
+    gap, speed = np.abs(offset[:2])
+    t = float(np.max((2 * speed + np.sqrt(4 * speed**2 + 6 * gap * spare)) / spare))
+    t = max(t, _SHORTEST_BLEND)
+    fastest = np.abs(state[1]) + ACCELERATION_MARGIN * limits.acceleration * t
+    fastest += speed + 1.5 * gap / t
+    room = np.minimum(state[0] - limits.low, limits.high - state[0]) - gap
+    if not (fastest <= np.minimum(limits.velocity, room / t)).all():
+        return None
+    shape = [[1, 0], [0, 1], [-3 / t**2, -2 / t], [2 / t**3, 1 / t**2], [0, 0], [0, 0]]
+    return Spline(np.array([0.0, t]), np.dot(shape, offset[:2])[None])
+
+
 def _hides_a_ramp(durations: Floats, states: Floats, curves: Floats, limits: JointLimits) -> Flags:
     """Segments of a time-optimal plan that are longer than its ramps, so that a quintic through
     their ends overshoots beyond the margins. Ramps and a line give back what was planned."""

@@ -8,6 +8,7 @@ import numpy as np
 from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.messages import Ending, Outcome, Prepare
 from servobus.cycle.motions.base import ARRIVED, Motion, Part
+from servobus.motion.fitting import fading
 from servobus.motion.limits import Floats, columns
 from servobus.motion.path_clock import PathClock, Sampler
 from servobus.motion.ramps import approach_velocity, ramp
@@ -50,6 +51,8 @@ class Following(Motion):
         self._ended_at: float | None = None
         self._offset: Floats | None = None
         """From the path to the set-points, while they catch up."""
+        self._fade: tuple[float, Sampler] | None = None
+        """When the offset will be gone and what writes it, if its whole course is planned."""
 
         # Each axis gets the path early by its own delay, so that all move together.
         delays = part.arrays.delay[part.columns].tolist()
@@ -78,8 +81,7 @@ class Following(Motion):
             name = part.first(far)[1].name
             return Outcome(Ending.REFUSED, f"{name}: the plan came too late to be joined smoothly")
         if offset[:2].any():
-            self._offset = offset
-            self._add_offset()
+            self._start_catching_up(offset, now)
         return None
 
     def step(self, now: float, missed: float) -> None:
@@ -87,7 +89,9 @@ class Following(Motion):
             self._resume(now)
         else:
             self._sample(now)
-            if self._offset is not None:
+            if self._fade:
+                self._fade_out(now, *self._fade)
+            elif self._offset is not None:
                 self._catch_up()
 
     def _sample(self, now: float) -> None:
@@ -105,15 +109,32 @@ class Following(Motion):
         # Under our position loop a drive ran on at its last velocity, so it is not behind.
         looped = part.positioned(by_our_loop=True)
         offset[POSITION, looped] = 0.0 if self._offset is None else self._offset[POSITION, looped]
-        self._offset = offset
+        self._start_catching_up(offset, now)
+
+    def _start_catching_up(self, offset: Floats, now: float) -> None:
+        """Far from the limits, one curve does it at a tenth of the cost of steering each step."""
+        part = self.part
+        self._offset, self._fade = np.ascontiguousarray(offset), None
+        if curve := fading(offset, part.arrays.setpoint[:2, part.columns], part.limits):
+            clock = PathClock(curve, part.limits.acceleration, now, 1.0)
+            self._fade = now + curve.duration, Sampler(clock, slice(None), self._offset)
+        else:
+            self._confine_offset()
         self._add_offset()
+
+    def _fade_out(self, now: float, end: float, sampler: Sampler) -> None:
+        if now < end:
+            sampler.write(now)
+            self._add_offset()
+        else:
+            self._offset = self._fade = None
 
     def fall_back(self, distance: Floats) -> None:
         super().fall_back(distance)
         if self._offset is None:
             self._offset = np.zeros((3, len(distance)))
         self._offset[POSITION] -= distance
-        self._ended_at = None
+        self._ended_at = self._fade = None
 
     def _catch_up(self) -> None:
         part, offset = self.part, self._offset
@@ -126,17 +147,22 @@ class Following(Motion):
         self._offset = ramp(offset, wanted, spare, part.period)
         left = np.abs(self._offset[POSITION]) + np.abs(self._offset[VELOCITY]) * part.period
         if np.count_nonzero(left > 0.1 * part.limits.count):
+            self._confine_offset()
             self._add_offset()
         else:
             self._offset = None
 
-    def _add_offset(self) -> None:
+    def _confine_offset(self) -> None:
         part, offset = self.part, self._offset
         assert offset is not None
         position = part.arrays.setpoint[POSITION, part.columns]
         lowest = np.minimum(part.limits.low - position, 0.0)
         highest = np.maximum(part.limits.high - position, 0.0)
         offset[POSITION] = np.minimum(np.maximum(offset[POSITION], lowest), highest)
+
+    def _add_offset(self) -> None:
+        part, offset = self.part, self._offset
+        assert offset is not None
         part.arrays.setpoint[:2, part.columns] += offset[:2]
         part.arrays.reference[:2, part.columns] += offset[:2]
 
