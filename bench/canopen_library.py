@@ -4,94 +4,14 @@ Both are paced at 250 Hz and take turns by the second, build and parse the same 
 and follow the same quintic spline. The simulator answers ours outside the measured time.
 """
 
-import os
-import socket
-import time
-from collections import deque
-from statistics import mean, median
-
-import can
 import canopen
 import numpy as np
 from canopen import objectdictionary as od
 from scipy.interpolate import BPoly, PPoly
 
-from bench.workload import machine_data, swing
-from servobus.control.robot import Robot
-from servobus.core.scheduler import Job
-from servobus.cycle.client import CycleClient
-from servobus.cycle.cycle import Cycle
-from servobus.cycle.pipe import Pipe, SharedState
-from servobus.cycle.process import CycleProcess
-from servobus.machine.load import parse_machine
-from servobus.sim.build import simulate
+from bench.in_process import PERIOD, CanTap, Ours, in_turns
 
 _AXES = 6
-_PERIOD = 0.004
-_BLOCK = 250
-_BLOCKS = 5
-_SECONDS = _BLOCKS * _BLOCK * _PERIOD + 1.0
-
-
-class Tap(can.BusABC):
-    """Keeps what is sent, and gives what was put into `arrived`."""
-
-    def __init__(self):
-        super().__init__("tap")
-        self.sent, self.arrived = [], deque()
-
-    def send(self, msg, timeout=None):
-        self.sent.append(msg)
-
-    def recv(self, timeout=None):
-        return self.arrived.popleft() if self.arrived else None
-
-
-class InProcess(CycleClient):
-    """The client of a cycle that this process serves."""
-
-    def __init__(self, machine, tap):
-        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._pipe, self._shared = Pipe(ours), SharedState(os.memfd_create("bench"), _AXES)
-        self.served = CycleProcess(Cycle(machine, "bus", lambda: tap), Pipe(theirs), self._shared)
-
-    def trouble(self):
-        return ""
-
-
-class Ours:
-    def __init__(self):
-        machine = parse_machine(machine_data("canopen", _AXES, 1 / _PERIOD))
-        self.now, self.tap = 0.0, Tap()
-        self._sim = simulate(machine, "bus")
-        self._wire = self._sim.wire()
-        self._client = InProcess(machine, self.tap)
-        self._robot = Robot(machine, {"bus": self._client}, lambda: self.now)
-        for task in (self._robot.configure(), self._robot.activate()):
-            job = Job(task)
-            while not job.done:
-                self.cycle()
-                self.between()
-                job.step()
-            job.result()
-        arm = self._robot.trajectories["arm"]
-        self.trajectory = swing(arm.joints, np.zeros(_AXES), _SECONDS)
-        self.goal = arm.follow(self.trajectory)
-
-    def cycle(self):
-        self._client.served.serve(self.now, 0.0)
-
-    def between(self):
-        for message in self.tap.sent:
-            self._wire.send(message)
-        self.tap.sent.clear()
-        self.now += _PERIOD
-        self._sim.advance(self.now)
-        self.tap.arrived.extend(iter(lambda: self._wire.recv(0), None))
-        self._robot.poll()
-
-    def close(self):
-        self._wire.shutdown()
 
 
 class Library:
@@ -105,7 +25,7 @@ class Library:
     _COUNTS, _RPM = 4096 * 50 / (2 * np.pi), 60 * 50 / (2 * np.pi)
 
     def __init__(self, ours):
-        self._now, self.tap = 0.0, Tap()
+        self._now, self.tap = 0.0, CanTap()
         self._frames = [f for f in ours.tap.arrived if 0x180 <= f.arbitration_id < 0x500]
         assert len(self._frames) == 2 * _AXES
         self._network = canopen.Network(self.tap)
@@ -154,30 +74,17 @@ class Library:
         assert len(self.tap.sent) == _AXES + 1
         self.tap.sent.clear()
         self.tap.arrived.extend(self._frames)
-        self._now += _PERIOD
-
-
-def _block(side):
-    spent = []
-    for _ in range(_BLOCK):
-        side.between()
-        time.sleep(_PERIOD)
-        began = time.thread_time()
-        side.cycle()
-        spent.append(time.thread_time() - began)
-    return mean(spent)
+        self._now += PERIOD
 
 
 def against_library():
     """CPU seconds a cycle: ours and the library's."""
-    ours = Ours()
+    ours = Ours("canopen", _AXES, CanTap())
     library = Library(ours)
     ours.cycle()
     library.tap.arrived.extend(library._frames)
     library.cycle()
-    blocks = [(_block(ours), _block(library)) for _ in range(_BLOCKS)]
-    assert not ours.goal.done, ours.goal.outcome
-    for side in (ours, library):
-        side.tap.shutdown()
-    ours.close()
-    return tuple(map(median, zip(*blocks, strict=True)))
+    spent = in_turns(ours, library)
+    library.tap.shutdown()
+    ours.tap.shutdown()
+    return spent

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from statistics import median
 
+from bench.in_process import DatagramTap, Ours, in_turns
 from bench.live import live_bus
 from bench.workload import machine_data
 
@@ -26,14 +27,8 @@ def against_floor(bus_type):
 
 
 def ten_times_the_axes():
-    """Step time on EtherCAT at 250 Hz: for 60 axes and for 6, moving in turns."""
-    with (
-        live_bus(machine_data("ethercat", 10 * _AXES, 250)) as many,
-        live_bus(machine_data("ethercat", _AXES, 250)) as few,
-    ):
-        times = {many: [], few: []}
-        for _ in range(2):
-            for live, steps in times.items():
-                with live.active():
-                    steps += [second["mean_step_time"] for second in live.measure(_SECONDS)]
-        return median(times[many]), median(times[few])
+    """CPU seconds a step on MECHATROLINK: for 60 axes and for 6.
+
+    Within this process, as no simulator of 60 drives keeps up with real time.
+    """
+    return in_turns(*(Ours("mechatrolink", axes, DatagramTap()) for axes in (10 * _AXES, _AXES)))

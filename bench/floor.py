@@ -7,11 +7,13 @@ import json
 import sys
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 from servobus.buses.mechatrolink.link import LinkSettings
 from servobus.buses.mechatrolink.udp import UdpLink
 from servobus.core.scheduler import Job
 from servobus.core.tasks import Clock
+from servobus.cycle.realtime import claim
 
 
 def paced(exchange, period, seconds):
@@ -88,5 +90,6 @@ def mechatrolink(bus, axes):
 
 if __name__ == "__main__":
     settings = json.loads(sys.argv[1])
+    claim(SimpleNamespace(cpu=None, priority=None))  # scheduled as our cycle is
     with globals()[settings["type"]](settings, int(sys.argv[2])) as loop:
         print(paced(loop, 1 / settings["rate"], float(sys.argv[3])))

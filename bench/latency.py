@@ -1,5 +1,6 @@
 """From publishing a velocity command with rclpy to its CAN frame, seen by a second client."""
 
+import logging
 import random
 import socket
 import time
@@ -16,6 +17,8 @@ _COMMANDS = 60
 _RPDOS = range(0x200, 0x580)
 _STILL = 0.06  # seconds without a change, after which the next one is the command's
 _PATIENCE = 5.0
+
+logging.getLogger("can").setLevel(logging.ERROR)  # it warns of each message that TCP splits
 
 
 def _free_port():
@@ -49,7 +52,7 @@ def command_latency():
     with private_domain() as domain:
         file = domain.write_machine(data)
         domain.start("servobus.sim.serve", file, "bus").wait_for_output("overrides")
-        domain.start_bus("canopen", file, sim=False)
+        domain.start("servobus.ros.bus_main", "canopen", "--ros-args", "-p", f"machine:={file}")
         client = domain.client()
         client.bring_up("bus")
         publisher = client.publisher(Float64MultiArray, "arm/commands")
