@@ -43,7 +43,7 @@ class SimulatedCanopenBus(SimulatedBus):
         self.now = 0.0
         self.violations = []
         self.ports: list[Port] = []
-        self.cut = False
+        self.cut = self.ignores_bitrate = False
         self.log: list[Frame] | None = None
         """Set it to a list to have every frame appended."""
         self.transmit_queue: int | None = None
@@ -129,7 +129,7 @@ class SimulatedCanopenBus(SimulatedBus):
                 slave.receive(can_id, data, remote)
 
     def _on_the_wire(self, slave: Slave) -> bool:
-        bitrate = slave.traits.bitrate
+        bitrate = None if self.ignores_bitrate else slave.traits.bitrate
         return slave.plugged and (bitrate is None or bitrate == self.settings.bitrate)
 
     def _violation(self, text: str) -> None:

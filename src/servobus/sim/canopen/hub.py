@@ -98,13 +98,15 @@ def _parse_send(words: list[bytes]) -> tuple[int, bytes, bool] | None:
     if not (0 <= can_id <= 0x7FF and 0 <= length <= 8 and len(data) in (0, length)):
         return None
     # python-can drops the remote flag, which leaves a length without data. An empty frame on a
-    # node's guarding identifier can be nothing else either.
-    return can_id, data, not data and (length > 0 or can_id > HEARTBEAT)
+    # node's guarding identifier, or on that of a TPDO, can be nothing else either.
+    polls = can_id > HEARTBEAT or (0x180 < can_id < 0x500 and bool(can_id & 0x80))
+    return can_id, data, not data and (length > 0 or polls)
 
 
 class Hub(Transport):
     def __init__(self, sim: SimulatedCanopenBus, host: str, port: int, channel: str) -> None:
         self._sim = sim
+        sim.ignores_bitrate = True  # a client has no way to follow a drive to another rate
         self._channel = channel
         self._listener = socket.create_server((host, port))
         self._listener.setblocking(False)
