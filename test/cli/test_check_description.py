@@ -37,7 +37,7 @@ def test_the_text_says_what_would_be_used(capsys):
 
 def test_a_drive_that_cannot_be_run_is_described_with_the_reason(capsys, tmp_path):
     path = tmp_path / "fixed.eds"
-    text = EDS.read_text().replace("Granularity=8", "Granularity=0")
+    text = EDS.read_text().replace("AccessType=rw\n", "AccessType=ro\n")
     path.write_text(text.replace("0x60640020", "0x606C0020"))
     status, printed = check(capsys, path)
     assert status == 0

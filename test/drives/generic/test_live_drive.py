@@ -262,7 +262,7 @@ def test_start_up_commands_are_sent_but_do_not_overrule_the_machine_file(esi):
     "change", [('Fixed="0"', 'Fixed="1"'), ('PdoAssign="true" PdoConfig="true"', "")]
 )
 def test_a_torque_limit_in_a_fixed_pdo_keeps_its_value_and_can_be_changed(esi, change):
-    rig = rig_of(ETHERCAT, description=esi(change))
+    rig = rig_of(ETHERCAT, description=esi(change), limits={"effort": 20.0})
     assert moves_in(rig) == "csp"
     assert value(rig, 0x6072) == 3000
     rig.ask("j", m.WriteParameter("j", "max_torque", value="1500"))

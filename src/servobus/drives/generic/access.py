@@ -6,7 +6,7 @@ from servobus.cia402 import objects as standard
 from servobus.cia402.access import PROFILE_AREA, Access
 from servobus.cia402.port import ObjectPort, Pdo, SdoAbort
 from servobus.core.parameters import Parameter, Value
-from servobus.core.tasks import Task
+from servobus.core.tasks import Task, done
 from servobus.drives.generic.description import Device, axis_of, of_first_axis
 from servobus.drives.generic.offer import fitted
 from servobus.drives.generic.trial import ABSENT
@@ -21,6 +21,8 @@ class DescribedAccess(Access):
         self.device = device
         self.shows_mode = True
         """False for a drive without 0x6061. 0x6060 then stands in for it."""
+        self.only_mode: int | None = None
+        """That of a drive whose 0x6060 is missing or read-only."""
         self._kept: dict[tuple[int, int], int] = {}
 
     def has(self, item: Parameter) -> Task[bool]:
@@ -34,8 +36,13 @@ class DescribedAccess(Access):
 
     def fetch(self, item: Parameter) -> Task[int]:
         if item == standard.MODE_DISPLAY and not self.shows_mode:
-            return self.number(standard.MODE)
+            return self.number(standard.MODE) if self.only_mode is None else done(self.only_mode)
         return super().fetch(item)
+
+    def put(self, item: Parameter, value: int, retry: bool = True) -> Task[None]:
+        if item == standard.MODE and value == self.only_mode:
+            return done(None)
+        return super().put(item, value, retry)
 
     def write(
         self, item: Parameter, value: Value, timeout: float = 1.0, retry: bool = True

@@ -70,9 +70,15 @@ class Device:
 
     @cached_property
     def axes(self) -> tuple[int, ...]:
-        """Those with a controlword and a statusword. None for a device that is no drive."""
+        """Those with a controlword and a statusword. None for a device that is no drive.
+
+        Other profiles, such as that of I/O terminals, keep records at the same indices.
+        """
+        records = {index for index, subindex in self.entries if subindex}
         return tuple(
-            axis for axis in range(MOST_AXES) if self.find(axis, 0x6040) and self.find(axis, 0x6041)
+            axis
+            for axis in range(MOST_AXES)
+            if all(self.find(axis, i) and of_axis(i, axis) not in records for i in (0x6040, 0x6041))
         )
 
     def find(self, axis: int, index: int, subindex: int = 0) -> Entry | None:

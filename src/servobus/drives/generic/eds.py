@@ -6,7 +6,6 @@ object, and cannot tell a truncated file from a short one.
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -172,7 +171,8 @@ def _entry(name: str, section: Section) -> Entry:
 
 
 def _records(entries: dict[Key, Entry], info: Section) -> tuple[Record, ...]:
-    remappable = number(info.get("granularity", "")) != 0
+    """Templates leave `Granularity=0` above writable maps, so it counts only for unlisted ones."""
+    capacity = 0 if number(info.get("granularity", "")) == 0 else _USUAL_CAPACITY
     records = []
     for indices, key in ((OUTPUT_RECORDS, "nrofrxpdo"), (INPUT_RECORDS, "nroftxpdo")):
         found = {index: _record(index, entries) for index in indices if (index, 0) in entries}
@@ -180,9 +180,9 @@ def _records(entries: dict[Key, Entry], info: Section) -> tuple[Record, ...]:
         if number(info.get("compactpdo", "")) or not found:
             unlisted = max((number(info.get(key, "")) or 0) - len(found), 0)
             for index in [index for index in indices if index not in found][:unlisted]:
-                found[index] = Record(index, (), _USUAL_CAPACITY)
+                found[index] = Record(index, (), capacity)
         records += [found[index] for index in sorted(found)]
-    return tuple(record if remappable else replace(record, capacity=0) for record in records)
+    return tuple(records)
 
 
 def _record(index: int, entries: dict[Key, Entry]) -> Record:

@@ -1,4 +1,4 @@
-"""ESI files (ETG.2000): each device, with the default module in each of its slots."""
+"""ESI files (ETG.2000): each device, with a module in each slot that needs one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from servobus.drives.generic.description import (
     Entry,
     Key,
     Record,
+    of_first_axis,
 )
 from servobus.drives.generic.esi_dictionary import Dictionary, type_named
 from servobus.drives.generic.esi_xml import is_set, name_of, number, text_of
@@ -25,6 +26,7 @@ _SYNC0 = 0x0300
 _USUAL_CAPACITY = 8
 _CONFIGURED_MODULES = 0xF030
 _MOST_SLOTS = 0xFE
+_SET_POINTS = (0x607A, 0x60FF, 0x6071)
 _ON_THE_WAY_UP = {"IP", "PS", "SO"}
 _OTHER_KINDS = {
     "ethercatconfig": "a master's configuration (ENI), not a drive's description",
@@ -39,6 +41,7 @@ class _Part:
     """A device, or a module in one of its slots, which moves the module's indices."""
 
     element: Element
+    slot: int = 0
     ident: int = 0
     object_shift: int = 0
     pdo_shift: int = 0
@@ -118,26 +121,48 @@ class _Reader:
     def _slotted(self, device: Element) -> Iterator[_Part]:
         for slots in device.findall("slots"):
             for place, slot in enumerate(slots.findall("slot")[:_MOST_SLOTS]):
-                choices = sorted(
-                    slot.findall("moduleident"), key=lambda e: not is_set(e, "default")
-                )
-                ident = number(choices[0].text) if choices else self._of_class(slot)
-                if ident is None or ident not in self._modules:
-                    self.lacks_modules = True
+                ident = self._choose(slot, is_set(device.find("mailbox/coe"), "pdoassign"))
+                if ident is None:
                     continue
                 objects, pdos = (
                     place * (number(slot.get(key) or slots.get(key)) or 0)
                     for key in ("slotindexincrement", "slotpdoincrement")
                 )
-                yield _Part(self._modules[ident], ident, objects, pdos)
+                yield _Part(self._modules[ident], place, ident, objects, pdos)
 
-    def _of_class(self, slot: Element) -> int | None:
+    def _choose(self, slot: Element, assignable: bool) -> int | None:
+        """The default module, unless assigning another's PDOs gives an axis better modes."""
+        choices = sorted(slot.findall("moduleident"), key=lambda e: not is_set(e, "default"))
+        named = [number(choice.text) for choice in choices] or self._of_class(slot)
+        fitting = [ident for ident in named if ident is not None and ident in self._modules]
+        if not fitting:
+            self.lacks_modules = True
+            return None
+        self._spend(len(fitting))
+        outputs = {ident: _outputs(self._modules[ident]) for ident in fitting}
+        axes = [ident for ident in fitting if any(0x6040 in pdo for pdo in outputs[ident].values())]
+        if slot.get("mininstances") == "0" and not (choices and is_set(choices[0], "default")):
+            fitting = axes  # an option, such as a safety module, is not fitted unasked
+        if not fitting:
+            return None
+        usual = fitting[0]
+        is_free = not all(is_set(pdo, "fixed") for pdo in self._modules[usual].findall("rxpdo"))
+        if not assignable or is_free or usual not in axes:
+            return usual
+        others = [ident for ident in axes if outputs[ident].keys().isdisjoint(outputs[usual])]
+        return max(
+            [usual, *others],
+            key=lambda ident: [any(i in p for p in outputs[ident].values()) for i in _SET_POINTS],
+        )
+
+    def _of_class(self, slot: Element) -> list[int | None]:
         wanted = text_of(slot, "moduleclass/class")
         self._spend(len(self._modules))
-        for ident, module in self._modules.items():
-            if any(kind.get("moduleclass") == wanted for kind in module.findall("type")):
-                return ident
-        return None
+        return [
+            ident
+            for ident, module in self._modules.items()
+            if any(kind.get("moduleclass") == wanted for kind in module.findall("type"))
+        ]
 
     def _entries(self, part: _Part, device: Element) -> Iterator[tuple[Key, Entry]]:
         self._spend(sum(1 for _ in part.element.iter()) // 10)
@@ -155,6 +180,16 @@ class _Reader:
                 f"{self._path}: it has more than the limit of {MOST_ENTRIES} entries. "
                 "Delete the <Device> elements that you do not need."
             )
+
+
+def _outputs(module: Element) -> dict[int | None, set[int]]:
+    """The objects in each of a module's RxPDOs, by the first axis's indices."""
+    return {
+        number(pdo.findtext("index")): {
+            of_first_axis(number(index.text) or 0) for index in pdo.findall("entry/index")
+        }
+        for pdo in module.findall("rxpdo")
+    }
 
 
 def _records(part: _Part, entries: dict[Key, Entry]) -> Iterator[Record]:
@@ -202,7 +237,8 @@ def _downloads_modules(device: Element) -> bool:
 def _module_list(modules: list[_Part]) -> Iterator[StartupCommand]:
     """Tells the device which module is in each slot (ETG.5001)."""
     yield StartupCommand(_CONFIGURED_MODULES, 0, b"\0")
-    for place, module in enumerate(modules[:_MOST_SLOTS], 1):
-        ident = module.ident & 0xFFFFFFFF
-        yield StartupCommand(_CONFIGURED_MODULES, place, ident.to_bytes(4, "little"))
-    yield StartupCommand(_CONFIGURED_MODULES, 0, bytes([min(len(modules), _MOST_SLOTS)]))
+    idents = {module.slot + 1: module.ident & 0xFFFFFFFF for module in modules}
+    last = max(idents, default=0)
+    for place in range(1, last + 1):
+        yield StartupCommand(_CONFIGURED_MODULES, place, idents.get(place, 0).to_bytes(4, "little"))
+    yield StartupCommand(_CONFIGURED_MODULES, 0, bytes([last]))

@@ -11,6 +11,9 @@ from servobus.errors import BadInput
 _DEEPEST = 100
 # The text is decoded by now, so the encoding that it declares no longer holds.
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
+# Generators leave `&` and control characters in names. In CDATA an `&` is in order.
+_AMPERSAND = re.compile(r"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!#|(?:amp|lt|gt|quot|apos);)", re.DOTALL)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _ENGLISH = "1033"
 
 
@@ -35,8 +38,9 @@ def parse(text: str, path: Path) -> Element:
     parser.EntityDeclHandler = lambda *_: refuse(
         "it declares an XML entity, and entities are not expanded. Write the value out."
     )
+    text = _CONTROL.sub("", _DECLARATION.sub(r"\1", text))
     try:
-        parser.Parse(_DECLARATION.sub(r"\1", text), False)
+        parser.Parse(_AMPERSAND.sub(lambda found: found[1] or "&amp;", text), False)
     except expat.ExpatError as error:
         raise BadInput(
             f"{path}:{error.lineno}: this is not valid XML: {expat.ErrorString(error.code)}. "

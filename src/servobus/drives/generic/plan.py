@@ -82,7 +82,8 @@ def plan(
     pdos = (*_paced(offer, outputs, streamed), *inputs)
     result = Plan(pdos, operations, {each: blocked[each] for each in supported if each in blocked})
     if not operations.keys() - {Mode.HOMING}:
-        why = result.why_not(Mode.POSITION), result.why_not(Mode.POINT_TO_POINT)
+        why = [result.why_not(Mode.POSITION), result.why_not(Mode.POINT_TO_POINT)]
+        why += ["servobus does not use vl"] * (Operation.VL in supported)
         raise DriveError(f"no mode is left to move the axis in: {'; '.join(why)}")
     return result
 

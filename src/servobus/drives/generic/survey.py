@@ -8,6 +8,7 @@ from servobus.core.tasks import Clock, Task
 from servobus.drives.generic import objects
 from servobus.drives.generic.access import DescribedAccess
 from servobus.drives.generic.offer import OBJECTS_OF, described_modes, listed_modes
+from servobus.errors import DriveError
 
 _MODE_DELAY = 0.15
 _PERIOD_TOLERANCE = 0.02
@@ -24,6 +25,8 @@ def find_modes(access: DescribedAccess, axis: int, clock: Clock) -> Task[frozens
     access.shows_mode = yield from access.has(standard.MODE_DISPLAY)
     listed = listed_in((yield from access.optional(standard.SUPPORTED_MODES)) or 0)
     described = described_modes(access.device, axis)
+    if (yield from _mode_is_fixed(access, axis)):
+        return (yield from _only_mode(access, listed))
     # Many drives show any mode that is asked for, so 0x6061 alone does not outvote 0x6502.
     doubtful = listed_modes(access.device, axis) - listed if listed else described
     before = yield from access.optional(standard.MODE)
@@ -40,6 +43,27 @@ def find_modes(access: DescribedAccess, axis: int, clock: Clock) -> Task[frozens
         yield from access.offer(standard.MODE, before)
     # A drive that shows no mode while it is disabled has to confirm it after enabling.
     return (yield from _with_objects(access, found or hidden))
+
+
+def _mode_is_fixed(access: DescribedAccess, axis: int) -> Task[bool]:
+    """CiA 402 lets a drive with one mode do without 0x6060."""
+    entry = access.device.find(axis, standard.MODE.index)
+    if entry and entry.writable:
+        return False
+    present = yield from access.optional(standard.MODE)
+    return present is None or not (yield from access.offer(standard.MODE, present))
+
+
+def _only_mode(access: DescribedAccess, listed: frozenset[Operation]) -> Task[frozenset[Operation]]:
+    shown = yield from access.optional(standard.MODE_DISPLAY)
+    modes = frozenset(mode for mode in Operation if mode == shown) if shown else listed
+    if len(modes) != 1:
+        raise DriveError(
+            "the drive's mode (0x6060) cannot be set, and neither 0x6061 nor 0x6502 names one "
+            "standard mode. Choose its mode with the vendor's tool"
+        )
+    (access.only_mode,) = modes
+    return modes
 
 
 def _mode_shown(access: DescribedAccess, operation: Operation, clock: Clock) -> Task[int | None]:

@@ -44,10 +44,10 @@ class Description:
         return declared.value if declared and isinstance(declared.value, int) else 0
 
     def axes(self) -> list[int]:
+        """A record at the controlword's index belongs to some other profile."""
+        plain = {index for index, _ in self.objects} - {index for index, sub in self.objects if sub}
         return [
-            axis
-            for axis in range(8)
-            if all((word + 0x800 * axis, 0) in self.objects for word in (0x6040, 0x6041))
+            axis for axis in range(8) if {0x6040 + 0x800 * axis, 0x6041 + 0x800 * axis} <= plain
         ]
 
     def fill(self, key: Key, kind: str, value: int | bytes | None) -> None:

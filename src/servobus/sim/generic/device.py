@@ -99,7 +99,7 @@ class Generic(Device):
         mode_key = 0x6060 + shift, 0
         named = {axis.registers.mode.value, *description.start_up.get(mode_key, b"")}
         axis.offer_modes(supported, {fit(mode, "b") for mode in named})
-        if mode_key not in objects:
+        if mode_key not in objects or not objects[mode_key].writable:
             axis.registers.mode.value = max(axis.operations, key=lambda mode: (mode == 8, mode))
         period = description.objects.get((0x60C2 + shift, 1))
         pinned = period is None or (period.low is not None and period.low == period.high)

@@ -24,6 +24,7 @@ _NOT_CONTENT = re.compile(
 )
 _ASSIGNMENTS = {"RxPdo": 0x1C12, "TxPdo": 0x1C13}
 _ROOM_IN_A_MAP = 8
+_CONTROLWORDS = range(0x6040, 0xA000, 0x800)
 
 
 class _Part(NamedTuple):
@@ -33,6 +34,8 @@ class _Part(NamedTuple):
     index_step: int = 0
     pdo_step: int = 0
     plugged: bool = True
+    replaceable: bool = False
+    """The master may assign another module's PDOs in its place."""
 
 
 def read_esi(text: str) -> list[Description]:
@@ -70,8 +73,9 @@ def _read_device(root: Element, device: Element) -> Description:
         description.objects[0x1018, subindex] = Declared("I", integer(text) & 0xFFFF_FFFF)
     description.objects[0x1008, 0] = Declared("s", device.findtext("Type", "").strip().encode())
     if idents := [_ident(part.element) for part in parts[1:] if part.plugged]:
-        description.set_array(0xF030, "I", idents, len(idents), free=True)
-        description.set_array(0xF050, "I", idents, len(idents), free=False)
+        slots = len(device.findall("Slots/Slot"))
+        description.set_array(0xF030, "I", idents, slots, free=True)
+        description.set_array(0xF050, "I", idents, slots, free=False)
     return description
 
 
@@ -128,8 +132,20 @@ def _modules(root: Element, device: Element) -> list[_Part]:
                 place * integer(slot.get(name) or slots.get(name))
                 for name in ("SlotIndexIncrement", "SlotPdoIncrement")
             )
-            parts += [_Part(each, index_step, pdo_step, each is fitting[0]) for each in fitting]
+            axes = [module for module in fitting if _is_axis(module)]
+            optional = slot.get("MinInstances") == "0" and not any(
+                flag(offer, "Default") for offer in offers
+            )
+            plugged = (axes if optional else fitting)[:1]
+            parts += [
+                _Part(each, index_step, pdo_step, each in plugged, len(axes) > 1)
+                for each in fitting
+            ]
     return parts
+
+
+def _is_axis(module: Element) -> bool:
+    return any(index_of(entry) in _CONTROLWORDS for entry in module.iterfind("RxPdo/Entry"))
 
 
 def _read_pdos(description: Description, parts: list[_Part], tag: str, coe: Element | None) -> None:
@@ -145,7 +161,7 @@ def _read_pdos(description: Description, parts: list[_Part], tag: str, coe: Elem
             offered.append(index)
             if part.plugged and pdo.get("Sm"):
                 assigned.append(index)
-                if flag(pdo, "Mandatory"):
+                if flag(pdo, "Mandatory") and not part.replaceable:
                     description.mandatory.add(index)
             items = [
                 _map(description, entry, part.index_step, tag == "RxPdo")
@@ -191,7 +207,8 @@ def _read_start_up(description: Description, part: _Part) -> None:
             signed = key[0] & 0x7FF == 0x060 or (key[0] & 0x7FF, key[1]) == (0x0C2, 2)
             kind = kind_of(8 * len(data), signed)
             description.objects.setdefault(key, Declared(kind)).writable = True
-            description.start_up[key] = data
+            if not (part.replaceable and key[0] & 0x7FF == 0x060):
+                description.start_up[key] = data
 
 
 def _add_mandatory_objects(description: Description) -> None:
