@@ -148,6 +148,11 @@ def test_a_joint_that_was_moved_by_hand_follows_its_feedback():
     assert route.joints["j"].travel == pytest.approx(0.2, rel=0.01)
 
 
+def test_a_glitch_in_the_reference_leaves_the_feedback_to_follow():
+    bag = recording(swing(1), reference=lambda time: swing(1)(time) + 0.08 * (abs(time - 1) < 1e-3))
+    assert plan_route(bag, single("hiwin")).joints["j"].source == "feedback"
+
+
 def test_a_continuous_joint_is_unwrapped_and_led_in_by_the_nearest_turn():
     bag = recording(lambda time: (swing(5.0, 8)(time) + np.pi) % (2 * np.pi) - np.pi, 4)
     route = plan_route(bag, single("hiwin", type="continuous"))

@@ -14,7 +14,8 @@ from support.machines import joint, machine_data
 from support.ros_domain import PATIENCE, Domain, wait_for
 
 SUSPENDS = """
-import subprocess, sys, time
+import signal, subprocess, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 from servobus.commission.verify.silence import suspended
 child = subprocess.Popen(["sleep", "60"], start_new_session=True)
 with suspended(child, 60):
@@ -34,7 +35,7 @@ def machine_file(domain):
         free.bind(("127.0.0.1", 0))
         options = {"host": "127.0.0.1", "port": free.getsockname()[1]}
     joints = {"j": joint("faulhaber-can", sim={"position": 0.5})}
-    return domain.write_machine(machine_data(joints, options=options, rate=100))
+    return domain.write_machine(machine_data(joints, options=options, rate=100, watchdog=0.3))
 
 
 def test_a_user_at_a_terminal_gets_a_report(domain):
@@ -61,7 +62,7 @@ def test_a_user_at_a_terminal_gets_a_report(domain):
         printed = verify.stdout.read()
     os.close(keyboard)
     os.close(terminal)
-    assert verify.returncode == 0, (told, printed)
+    assert verify.returncode == 0, "".join([*told, printed])
     checks = json.loads(printed)["checks"]
     verdicts = [check["verdict"] for check in checks.values()]
     assert verdicts == ["confirmed", "confirmed", "live", "stops", "keeps_position"]

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from servobus.bags.recording import Feedback, Recording, Reference
-from servobus.bags.smoothing import STEP, smooth
+from servobus.bags.smoothing import STEP, Smoothed, smooth
 from servobus.control.goals import Point, Trajectory, waypoints
 from servobus.control.planning import Planner, Start
 from servobus.errors import BadInput, Refused, ServobusError
-from servobus.machine.model import Machine
+from servobus.machine.model import Joint, Machine
 from servobus.motion.limits import Floats, JointLimits
 
 LEAD_IN_SPEED = 0.25
@@ -81,9 +82,7 @@ def plan_route(
 
     paths, about = [], {}
     for joint, tolerance in zip(joints, limits.goal_tolerance, strict=True):
-        track = _best_track(recording, joint.name, grid, tolerance)
-        path = smooth(joint, track.time, track.position, grid, speed)
-        source = "reference" if isinstance(track, Reference) else "feedback"
+        source, path = _smoothed(recording, joint, grid, speed, tolerance)
         travel = float(np.ptp(path.position))
         about[joint.name] = JointRoute(source, travel, path.width, path.deviation)
         paths.append(path.position)
@@ -130,13 +129,19 @@ def _controller(recording: Recording, machine: Machine, wanted: str) -> str:
     return choices[0]
 
 
-def _best_track(
-    recording: Recording, joint: str, grid: Floats, tolerance: float
-) -> Feedback | Reference:
-    """The reference has no noise and no lag. But a joint that is moved by hand does not obey it."""
-    feedback, reference = recording.feedback[joint], recording.reference.get(joint)
-    if reference is None:
-        return feedback
+def _smoothed(
+    recording: Recording, joint: Joint, grid: Floats, speed: float, tolerance: float
+) -> tuple[str, Smoothed]:
+    """The reference has no noise and no lag, but a stalled cycle leaves a kink in it."""
+    feedback, reference = recording.feedback[joint.name], recording.reference.get(joint.name)
+    if reference and _was_obeyed(reference, feedback, grid, tolerance):
+        with suppress(Refused):
+            return "reference", smooth(joint, reference.time, reference.position, grid, speed)
+    return "feedback", smooth(joint, feedback.time, feedback.position, grid, speed)
+
+
+def _was_obeyed(reference: Reference, feedback: Feedback, grid: Floats, tolerance: float) -> bool:
+    """Not by a joint that was moved by hand, or by another controller."""
     inside = reference.time[(reference.time >= grid[0]) & (reference.time <= grid[-1])]
     moved = np.interp(grid, feedback.time, feedback.position)
     apart = np.abs(np.interp(grid, reference.time, reference.position) - moved)
@@ -144,7 +149,7 @@ def _best_track(
     unseen = (np.diff(edges) > _REFERENCE_GAP)[np.searchsorted(inside, grid)]
     # Where the reference is missing, as before its topic was found, the joint must have rested.
     allowed = tolerance + _REFERENCE_ERROR * np.ptp(moved) * ~unseen
-    return reference if len(inside) and (apart <= allowed).all() else feedback
+    return bool(len(inside) and (apart <= allowed).all())
 
 
 def _from_rest_to_rest(

@@ -36,6 +36,7 @@ _TOPICS_OF_PARTS = {
 _FLUSH_PERIOD = 0.25
 _SEARCH_PERIOD = 0.1
 _SETTLING = 0.5  # s without a new topic; DDS finds one process after another
+_MATCHING = 3.0  # s for a publisher to learn of our subscription
 _QUEUE = 1000
 _SEPARATOR = "=" * 80
 
@@ -101,7 +102,8 @@ class Recorder:
     def _flush(self) -> None:
         if self.bag:
             self.bag.flush()
-            settled = time.monotonic() - self._subscribed_at >= _SETTLING
+            heard = all(self.bag.counts[name] for name in self._subscribed if _is_steady(name))
+            settled = time.monotonic() - self._subscribed_at >= (_SETTLING if heard else _MATCHING)
             if self._started_at == math.inf and settled and self.bag.counts[self._joint_states]:
                 self._started_at = time.monotonic()
                 self.on_start()
@@ -122,6 +124,10 @@ class Recorder:
                 self.bag.close()
         except OSError as error:
             self.failure = self.failure or error
+
+
+def _is_steady(topic: str) -> bool:
+    return posixpath.basename(topic) in ("axes", "controller_state")
 
 
 def definition_of(type_name: str) -> str:

@@ -178,11 +178,15 @@ def _tolerances(wishes: Iterable[Any]) -> dict[str, Tolerance]:
 
 
 def _points(snapshot: Snapshot) -> tuple[Any, Any, Any]:
-    """Desired, actual and error, all at the time of the sample."""
+    """Desired, actual and error, at the time of the oldest sample, which is the stamp."""
     position, velocity, effort = snapshot.measured
+    newer_by = snapshot.sampled_at - snapshot.sampled_at.min()
+    desired = position + snapshot.error - newer_by * snapshot.reference[1]
+    error = snapshot.error - newer_by * (snapshot.reference[1] - velocity)
+    position = position - newer_by * velocity
     return (
         JointTrajectoryPoint(
-            positions=doubles(position + snapshot.error),
+            positions=doubles(desired),
             velocities=doubles(snapshot.reference[1]),
             accelerations=doubles(snapshot.reference[2]),
         ),
@@ -190,6 +194,6 @@ def _points(snapshot: Snapshot) -> tuple[Any, Any, Any]:
             positions=doubles(position), velocities=doubles(velocity), effort=doubles(effort)
         ),
         JointTrajectoryPoint(
-            positions=doubles(snapshot.error), velocities=doubles(snapshot.reference[1] - velocity)
+            positions=doubles(error), velocities=doubles(snapshot.reference[1] - velocity)
         ),
     )

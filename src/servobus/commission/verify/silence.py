@@ -88,9 +88,10 @@ class SilenceCheck:
         """On the silence and the reset, unless cut short. Only its end stops a runaway."""
         subject = self._subject
         subject.faulted = False
-        _, before = subject.sample()
+        subject.sample()  # kept, in case the cycle is stopped while it writes its state
         with self._silence(self.seconds):
             yield from subject.wait(self.seconds, cut_short)
+            _, before = subject.sample()  # the last that the master saw
         yield from subject.wait(_RESUMING, lambda: not subject.bus.trouble)
         subject.bus.ask(m.Stop())  # its answer may take seconds if the drive has left the bus
         yield from subject.ask(m.Describe())
