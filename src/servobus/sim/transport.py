@@ -48,6 +48,8 @@ class Endpoint:
 
 class Transport(ABC):
     endpoint: Endpoint
+    knows_arrivals = False
+    """Whether `catch_up` is exact, and so fit for the shortest stalls too."""
 
     @abstractmethod
     def descriptors(self) -> list[int]:

@@ -191,8 +191,10 @@ def test_the_transport_serves_only_udp_on_loopback(bus, reason):
         open_transport(SimulatedMechatrolinkBus(m.machine(), "bus"), bus, private=False)
 
 
-def test_buffers_that_queue_up_in_the_simulators_own_stall_get_a_cycle_each():
+def test_buffers_that_queue_up_in_the_simulators_own_stall_get_a_cycle_each(monkeypatch):
     bench = Bench().enable()
+    ages = iter([0.033 - step * bench.period for step in range(1, 9)])
+    monkeypatch.setattr("servobus.sim.arrivals._age", lambda *_: next(ages))
     transport = open_transport(bench.sim, udp_bus(), private=True)
     options = transport.endpoint.overrides["options"]
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as host:

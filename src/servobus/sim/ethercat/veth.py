@@ -11,9 +11,11 @@ import socket
 import subprocess
 import sys
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from servobus.errors import ServobusError
+from servobus.sim.arrivals import replay, stamp_arrivals
 from servobus.sim.ethercat.chain import Chain
 from servobus.sim.transport import Endpoint, Transport
 
@@ -36,6 +38,8 @@ def tool(name: str) -> str:
 
 class VethTransport(Transport):
     """The master's end, `name`, is in this namespace if `here`, and else in the keeper's."""
+
+    knows_arrivals = True
 
     def __init__(self, chain: Chain, name: str, *, here: bool, user_namespace: bool) -> None:
         self.endpoint = Endpoint()
@@ -64,6 +68,7 @@ class VethTransport(Transport):
         self._packets = socket.socket(fileno=descriptors[0])
         self._packets.set_inheritable(False)
         self._packets.setblocking(False)
+        stamp_arrivals(self._packets)
 
     def must_run(self, command: list[str]) -> None:
         """Run a last step of the set-up, and undo the whole if it fails."""
@@ -81,12 +86,22 @@ class VethTransport(Transport):
         with contextlib.suppress(OSError):
             self._send_due()
             for _ in range(FRAMES_A_PUMP):
-                answer = self._chain.frame(self._packets.recv(2048))
+                self._pass(self._packets.recv(2048))
                 heard = True
-                if answer:
-                    self._held.append(answer)
-                    self._send_due()
         return heard
+
+    def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
+        heard = False
+        for frame, _ in replay(self._packets, FRAMES_A_PUMP, stall, run):
+            self._pass(frame)
+            heard = True
+        return self.pump() or heard
+
+    def _pass(self, frame: bytes) -> None:
+        if answer := self._chain.frame(frame):
+            self._held.append(answer)
+            with contextlib.suppress(OSError):
+                self._send_due()
 
     def _send_due(self) -> None:
         while self._held and not self._chain.delays_frames:

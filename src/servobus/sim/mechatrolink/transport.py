@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from servobus.errors import BadInput, BusError
 from servobus.machine.model import MechatrolinkBus
+from servobus.sim.arrivals import replay, stamp_arrivals
 from servobus.sim.mechatrolink.bus import Reply, SimulatedMechatrolinkBus
 from servobus.sim.transport import LOOPBACK, Endpoint, Transport, loopback_address
 
@@ -16,6 +17,8 @@ BURST = 256  # datagrams served at one go, so that a flood cannot stop simulated
 
 
 class UdpTransport(Transport):
+    knows_arrivals = True
+
     def __init__(self, sim: SimulatedMechatrolinkBus, host: str, port: int) -> None:
         self._sim = sim
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -29,6 +32,7 @@ class UdpTransport(Transport):
                 "Is another simulator running?"
             ) from error
         self._socket.setblocking(False)
+        stamp_arrivals(self._socket)
         self.endpoint = Endpoint()
         if port == 0:
             options = {"host": host, "port": self._socket.getsockname()[1]}
@@ -44,15 +48,12 @@ class UdpTransport(Transport):
         return bool(waiting)
 
     def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
-        """Spread the buffers over the stall. Taken at once, their targets would be a jump."""
-        waiting = self._waiting()
-        for datagram, reply in waiting:
-            share = min(stall, self._sim.card.period)
-            run(share)
-            stall -= share
-            self._sim.receive(datagram, reply)
-        run(stall)
-        return self.pump() or bool(waiting)
+        """Taken at once, the buffers' targets would be a jump."""
+        heard = False
+        for datagram, sender in replay(self._socket, BURST, stall, run):
+            self._sim.receive(datagram, functools.partial(self._send, sender))
+            heard = True
+        return heard
 
     def _waiting(self) -> list[tuple[bytes, Reply]]:
         waiting: list[tuple[bytes, Reply]] = []

@@ -1,0 +1,38 @@
+"""Datagrams by the time at which they arrived, and not at which this process woke up."""
+
+import contextlib
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("ll")
+_LONGEST_DATAGRAM = 4096
+
+
+def stamp_arrivals(receiver: socket.socket) -> None:
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def replay(
+    receiver: socket.socket, most: int, stall: float, run: Callable[[float], None]
+) -> Iterator[tuple[bytes, Any]]:
+    """Lets the last `stall` seconds pass, and gives each datagram and its sender on the way."""
+    now = time.time()
+    waiting = []
+    with contextlib.suppress(OSError):
+        while len(waiting) < most:
+            waiting.append(receiver.recvmsg(_LONGEST_DATAGRAM, socket.CMSG_SPACE(_TIMESPEC.size)))
+    for datagram, stamps, _, sender in waiting:
+        age = min(max(_age(stamps[0][2], now), 0.0), stall)
+        run(stall - age)
+        stall = age
+        yield datagram, sender
+    run(stall)
+
+
+def _age(stamp: bytes, now: float) -> float:
+    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+    return float(now - seconds - 1e-9 * nanoseconds)
