@@ -8,7 +8,7 @@ import psutil
 from control_msgs.action import FollowJointTrajectory
 from sensor_msgs.msg import JointState
 from support.paths import quintic
-from support.ros_cell import ARM, Cell
+from support.ros_cell import ARM, BUSES, Cell
 from support.ros_client import trajectory
 
 from bench.live import cpu_seconds
@@ -28,7 +28,7 @@ def _role(process):
     if "servobus.cycle" in command:
         return _role(process.parent()).replace("node", "cycle")
     if "bus_main" in command:
-        return next(word[8:] for word in command.split() if word.startswith("__node:=")) + " node"
+        return next(bus for bus in BUSES if bus in command) + " node"
     return "manager" if "manager_main" in command else "servobus up"
 
 

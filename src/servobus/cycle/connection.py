@@ -22,6 +22,7 @@ from servobus.motion.limits import Flags, any_set
 T = TypeVar("T")
 
 _SAME_TIME = 1e-6
+_LATE_CYCLES = 2.5
 
 
 def named(axes: Sequence[Axis], task: Task[T]) -> Task[T]:
@@ -151,7 +152,8 @@ class Connection:
             fresh = self._note_silence(silent, now)
             np.subtract(reference, arrays.position, arrays.error, where=fresh)
             arrays.sampled_at[fresh] = master.sampled_at
-            if any_set(overdue & fresh):
+            # An old sample means that the frames were late, not lost: the drive did get them.
+            if any_set(overdue & fresh) and skew > -_LATE_CYCLES * self._context.bus.period:
                 arrays.slip = (arrays.error - before) * overdue
         else:
             np.subtract(reference, arrays.position, arrays.error)

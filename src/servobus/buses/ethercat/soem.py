@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import pysoem
 
 from servobus.buses.ethercat import interface
-from servobus.buses.ethercat.link import Found, Link, SdoRequest, Sizes
+from servobus.buses.ethercat.link import NO_FRAME, Found, Link, SdoRequest, Sizes
 from servobus.buses.ethercat.registers import DEVICE_TYPE, MAILBOX_FULL, Register
 from servobus.buses.ethercat.side_socket import ETHERTYPE, SideSocket
 from servobus.core.master import Identity
@@ -37,6 +37,8 @@ _CHAIN_OF_TRIPS = 200_000
 _ROUND_TRIP_IN_A_STEP = 2_000
 # Long enough to throw away late frames that are queued ahead of the one we want.
 _RECEIVE = 200
+_WARY_STEPS = 16  # after a frame was missed, in which it or its followers may still come
+_MOST_LATE_FRAMES = 256
 _MAILBOX_POLL = 0.002  # seconds
 
 
@@ -52,6 +54,7 @@ class SoemLink(Link):
         self._worker = ThreadPoolExecutor(1, "ethercat-mailbox")
         self._jobs: list[Future[Any]] = []
         self._blocking = True
+        self._wary_steps = 0
         self._register_timeout = _ROUND_TRIP
         self._slaves: list[Any] = []
         self._used: list[Any] = []
@@ -154,13 +157,25 @@ class SoemLink(Link):
     def send(self) -> None:
         for slave, view in self._outputs:
             slave.output = view.tobytes()
+        if self._wary_steps and not self.busy:
+            self._drop_late_frames()
         self._master.send_processdata()
+
+    def _drop_late_frames(self) -> None:
+        """SOEM has 16 frame numbers. It would take a frame that is 16 late, and lag for good."""
+        self._wary_steps -= 1
+        self._set_blocking(False)
+        with suppress(OSError):
+            for _ in range(_MOST_LATE_FRAMES):
+                os.read(self._socket, 1)
 
     def receive(self) -> int:
         if self._blocking:
             self._forget_finished_jobs()
             self._set_blocking(self.busy)
         counter: int = self._master.receive_processdata(_RECEIVE)
+        if counter == NO_FRAME:
+            self._wary_steps = _WARY_STEPS
         return counter
 
     def inputs(self) -> bytes:
