@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
-from support.machines import single
+from support.machines import EDS, single
 from support.rig import Rig
 
 from servobus.cycle import messages as m
@@ -27,7 +27,7 @@ def moved_in(kind, **settings):
     assert rig.finish(rig.move_to({"j": 0.1})).succeeded
     assert rig.truth("j").position == pytest.approx(0.1, abs=0.008)
     assert rig.violations == []
-    return rig.device("j").axes[0].mode
+    return rig.device("j").axes[settings.get("axis", 0)].mode
 
 
 def variable(index, value):
@@ -162,3 +162,28 @@ def test_a_torque_limit_that_a_user_wrote_outlasts_the_clean_up():
 def test_writable_maps_are_tried_though_the_granularity_denies_them(eds):
     sections = {"DeviceInfo": {"Granularity": 0}, "1A00sub0": {"DefaultValue": 1}}
     assert moved_in(CAN, description=eds(sections)) == CSP
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [(r"(?s)<Vendor>.*</Descriptions>", lambda found: found[0].lower())],
+        [(r"(?s)<EtherCATInfo>.*</EtherCATInfo>", r"<EtherCATInfoList>\g<0></EtherCATInfoList>")],
+        [(r"(?s)<Slot .*?</Slot>\s*<Slot [^>]*>", '<Slot MinInstances="2" MaxInstances="2">')],
+        [
+            ("DependOnSlot=", "DependOnSlotGroup="),
+            ("Slot(Pdo|Index)Increment", r"SlotGroup\1Increment"),
+            (r"(</Slot>\s*<Slot )", r'\1SlotGroup="1" '),
+        ],
+    ],
+    ids=["lower case", "in a list", "one slot twice", "slot groups"],
+)
+def test_each_way_to_write_two_axes_gives_the_second(esi, changes):
+    assert moved_in(ETHERCAT, description=esi(*changes), sim=TWIN, axis=1) == CSP
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-32", "cp932"])
+def test_the_simulator_reads_what_the_driver_reads(tmp_path, encoding):
+    path = tmp_path / "drive.eds"
+    path.write_text(f";サーボ\n{EDS.read_text()}", encoding=encoding)
+    assert moved_in(CAN, description=str(path)) == CSP

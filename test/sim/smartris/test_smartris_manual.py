@@ -318,3 +318,25 @@ def test_the_earlier_name_is_uploaded_in_segments_as_in_dm1803_10_2():
         60 00 00 00 00 00 00 00 -> 00 20 20 20 20 20 20 20
         70 00 00 00 00 00 00 00 -> 17 20 2A 0D 00 00 00 00"""
     play(smartris(edition="earlier"), script)
+
+
+# Chapter 7: each index, with its last sub-index where it has more than 0.
+CHAPTER_7 = """
+    1000 1001 1002 1005 1008 1009 100A 100C 100D 1010:5 1011:5 1014 1017 1018:4 1029:1
+    1600:8 1601:8 1602:8 1603:8 1A00:8 1A01:8 1A02:8 1A03:8 2000 2001 2002 2003 2004 2030 2031 2032
+    2041 2050 2053 2054 2060 2070 3001:5 3002:7 3003:7 3004:6 3005:10 3006:5 3007:5 3008:3 3021:5
+    3022:5 3023:5 3024:5 3030:6 3031:5 3032:5 3033:5 3034:5 3050:5 3100 3200:6 3201:6 3300 4000:2
+    4100:5 4101:2 4102:2 4103:2 4200:3 6007 603F 6040 6041 605A 605B 605C 605D 605E 6060 6061 6062
+    6063 6064 6065 6066 6067 6068 606B 606C 606D 606E 606F 6070 6071 6072 6073 6074 6075 6076 6077
+    6078 6079 607A 607B 607C 607D 607E 607F 6080 6081 6082 6083 6084 6085 6086 6087 6088 6096:2
+    6097:2 60C5 60C6 60E0 60E1 60FD 60FE:2 60FF 6402 6403 6404 6502
+"""
+
+
+def test_each_object_of_chapter_7_is_there():
+    bench = smartris()
+    for listed in CHAPTER_7.split():
+        index, _, last = listed.partition(":")
+        for subindex in range(int(last or 0) + 1):
+            request = f"40 {index[2:]} {index[:2]} {subindex:02X} 00 00 00 00"
+            assert bench.ask(request)[0] & 0xF0 == 0x40, request

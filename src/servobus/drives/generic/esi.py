@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -30,6 +31,7 @@ _SET_POINTS = (0x607A, 0x60FF, 0x6071)
 _ON_THE_WAY_UP = {"IP", "PS", "SO"}
 _OTHER_KINDS = {
     "ethercatconfig": "a master's configuration (ENI), not a drive's description",
+    "ethercatinfolist": "a list of a whole bus's slaves, not one vendor's description",
     "ethercatmodule": "a list of modules, without the device that they go into",
     "iso15745profilecontainer": "an XDD, which servobus does not read",
     "robot": "a URDF, not a drive's description",
@@ -43,19 +45,23 @@ class _Part:
     element: Element
     slot: int = 0
     ident: int = 0
-    object_shift: int = 0
-    pdo_shift: int = 0
+    by_slot: tuple[int, int] = (0, 0)
+    by_group: tuple[int, int] = (0, 0)
+    """How far objects are moved, and how far PDOs."""
 
     def index(self, element: Element | None) -> int | None:
         index = None if element is None else number(element.text)
-        if index and is_set(element, "dependonslot"):
+        if index:
             is_pdo = index in OUTPUT_RECORDS or index in INPUT_RECORDS
-            index += self.pdo_shift if is_pdo else self.object_shift
+            index += self.by_slot[is_pdo] * is_set(element, "dependonslot")
+            index += self.by_group[is_pdo] * is_set(element, "dependonslotgroup")
         return index if index is not None and 0 <= index <= 0xFFFF else None
 
 
 def read(text: str, path: Path) -> list[Device]:
     root = esi_xml.parse(text, path)
+    if root.tag == "ethercatinfolist" and len(root) == 1:
+        root = root[0]
     if root.tag != "ethercatinfo":
         kind = _OTHER_KINDS.get(root.tag, f"XML, but no ESI: it starts with <{root.tag}>")
         raise BadInput(f"{path}: this is {kind}. Get the drive's EDS or ESI from its vendor.")
@@ -120,15 +126,13 @@ class _Reader:
 
     def _slotted(self, device: Element) -> Iterator[_Part]:
         for slots in device.findall("slots"):
-            for place, slot in enumerate(slots.findall("slot")[:_MOST_SLOTS]):
+            for place, slot in enumerate(islice(_instances(slots), _MOST_SLOTS)):
                 ident = self._choose(slot, is_set(device.find("mailbox/coe"), "pdoassign"))
                 if ident is None:
                     continue
-                objects, pdos = (
-                    place * (number(slot.get(key) or slots.get(key)) or 0)
-                    for key in ("slotindexincrement", "slotpdoincrement")
-                )
-                yield _Part(self._modules[ident], place, ident, objects, pdos)
+                by_slot = _shifts(slots, slot, "slot", place)
+                by_group = _shifts(slots, slot, "slotgroup", number(slot.get("slotgroup")) or 0)
+                yield _Part(self._modules[ident], place, ident, by_slot, by_group)
 
     def _choose(self, slot: Element, assignable: bool) -> int | None:
         """The default module, unless assigning another's PDOs gives an axis better modes."""
@@ -180,6 +184,20 @@ class _Reader:
                 f"{self._path}: it has more than the limit of {MOST_ENTRIES} entries. "
                 "Delete the <Device> elements that you do not need."
             )
+
+
+def _instances(slots: Element) -> Iterator[Element]:
+    """A slot stands for as many as it has to be filled."""
+    for slot in slots.findall("slot"):
+        yield from [slot] * min(max(number(slot.get("mininstances")) or 1, 1), _MOST_SLOTS)
+
+
+def _shifts(slots: Element, slot: Element, kind: str, count: int) -> tuple[int, int]:
+    objects, pdos = (
+        count * (number(slot.get(key) or slots.get(key)) or 0)
+        for key in (f"{kind}indexincrement", f"{kind}pdoincrement")
+    )
+    return objects, pdos
 
 
 def _outputs(module: Element) -> dict[int | None, set[int]]:

@@ -66,6 +66,8 @@ class Description:
 
 def decode(data: bytes) -> str:
     """Numbers and keywords are ASCII in every code page, and names do not matter here."""
+    if data[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        return data.decode("utf-32", "replace")
     if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         return data.decode("utf-16", "replace")
     if b"\0" in data[:2]:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from copy import deepcopy
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -15,6 +16,7 @@ from servobus.sim.generic.esi_dictionary import (
     integer,
     read_dictionary,
 )
+from servobus.sim.generic.esi_spelling import respell
 
 # The declaration names a code page that no longer applies; entities are never expanded.
 _NOT_CONTENT = re.compile(
@@ -43,8 +45,9 @@ def read_esi(text: str) -> list[Description]:
         root = fromstring(_NOT_CONTENT.sub("", text).strip())
     except ParseError as error:
         raise Unreadable(f"its XML is broken or cut short ({error})") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+    respell(root)
+    if root.tag == "EtherCATInfoList" and len(root) == 1:
+        root = root[0]
     devices = root.findall("Descriptions/Devices/Device")
     if not devices:
         raise Unreadable("it is XML, but describes no EtherCAT device")
@@ -73,7 +76,7 @@ def _read_device(root: Element, device: Element) -> Description:
         description.objects[0x1018, subindex] = Declared("I", integer(text) & 0xFFFF_FFFF)
     description.objects[0x1008, 0] = Declared("s", device.findtext("Type", "").strip().encode())
     if idents := [_ident(part.element) for part in parts[1:] if part.plugged]:
-        slots = len(device.findall("Slots/Slot"))
+        slots = sum(len(_instances(each)) for each in device.iterfind("Slots"))
         description.set_array(0xF030, "I", idents, slots, free=True)
         description.set_array(0xF050, "I", idents, slots, free=False)
     return description
@@ -112,7 +115,7 @@ def _modules(root: Element, device: Element) -> list[_Part]:
     parts: list[_Part] = []
     modules = root.findall("Descriptions/Modules/Module")
     for slots in device.iterfind("Slots"):
-        for place, slot in enumerate(slots.iterfind("Slot")):
+        for place, slot in enumerate(_instances(slots)):
             offers = sorted(
                 slot.iterfind("ModuleIdent"), key=lambda each: not flag(each, "Default")
             )
@@ -132,6 +135,7 @@ def _modules(root: Element, device: Element) -> list[_Part]:
                 place * integer(slot.get(name) or slots.get(name))
                 for name in ("SlotIndexIncrement", "SlotPdoIncrement")
             )
+            fitting = [_in_group(module, slots, slot) for module in fitting]
             axes = [module for module in fitting if _is_axis(module)]
             optional = slot.get("MinInstances") == "0" and not any(
                 flag(offer, "Default") for offer in offers
@@ -142,6 +146,27 @@ def _modules(root: Element, device: Element) -> list[_Part]:
                 for each in fitting
             ]
     return parts
+
+
+def _instances(slots: Element) -> list[Element]:
+    return [
+        slot
+        for slot in slots.iterfind("Slot")
+        for _ in range(min(max(integer(slot.get("MinInstances")), 1), len(_CONTROLWORDS)))
+    ]
+
+
+def _in_group(module: Element, slots: Element, slot: Element) -> Element:
+    """The module with the indices that it has in the slot's group."""
+    if not (group := integer(slot.get("SlotGroup"))):
+        return module
+    module = deepcopy(module)
+    for element in module.iter():
+        if flag(element, "DependOnSlotGroup"):
+            index = integer(element.text)
+            name = "SlotGroupPdoIncrement" if index < 0x2000 else "SlotGroupIndexIncrement"
+            element.text = str(index + group * integer(slot.get(name) or slots.get(name)))
+    return module
 
 
 def _is_axis(module: Element) -> bool:
@@ -201,7 +226,8 @@ def _read_start_up(description: Description, part: _Part) -> None:
     for command in part.element.iterfind("Mailbox/CoE/InitCmd"):
         key = index_of(command, part.index_step), integer(command.findtext("SubIndex"))
         data = hex_bytes(command.findtext("Data"))
-        rising = {each.text for each in command.iterfind("Transition")} & {"IP", "PS", "SO"}
+        transitions = {(each.text or "").strip().upper() for each in command.iterfind("Transition")}
+        rising = transitions & {"IP", "PS", "SO"}
         # Those below 0x2000 lay out PDOs, which a master may do in its own way.
         if data and rising and key[0] >= 0x2000 and not flag(command, "CompleteAccess"):
             signed = key[0] & 0x7FF == 0x060 or (key[0] & 0x7FF, key[1]) == (0x0C2, 2)
