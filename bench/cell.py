@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 import psutil
+import yaml
 from control_msgs.action import FollowJointTrajectory
 from sensor_msgs.msg import JointState
 from support.paths import quintic
@@ -77,9 +78,18 @@ def _accept(cell, count):
     return {"points": count, "seconds": median(times), "disturbance": disturbance}
 
 
+def _patient_cell():
+    """With a watchdog that outlasts a stall of the computer."""
+    data = yaml.safe_load((share_folder() / "config" / "cell.yaml").read_text())
+    data["urdf"] = str(share_folder() / "urdf" / "cell.urdf.xacro")
+    for bus in data["buses"].values():
+        bus["watchdog"] = 1.0
+    return data
+
+
 def cell():
-    file = share_folder() / "config" / "cell.yaml"
     with private_domain() as domain:
+        file = domain.write_machine(_patient_cell())
         began = time.monotonic()
         up = domain.start(
             "servobus", "up", file, "--sim", "--activate", "--truth", domain.truth_folder

@@ -4,13 +4,14 @@ import time
 from contextlib import ExitStack
 
 import numpy as np
-from control_msgs.msg import JointTrajectoryControllerState, SpeedScalingFactor
+from control_msgs.msg import JointTolerance, JointTrajectoryControllerState, SpeedScalingFactor
 from control_msgs.srv import QueryTrajectoryState
 from sensor_msgs.msg import JointState
 
 from bench import probe
 from bench.ros import finish, private_domain
-from bench.workload import machine_data, swing
+from bench.workload import TOLERANCE, machine_data, swing
+from servobus.ros.topics import LATCHED
 
 RATES = (250, 500, 1000)
 LOADS = ("none", "heavy")
@@ -19,7 +20,7 @@ _SECONDS = 8.0
 
 def _flood(client, seconds):
     """Commands, service calls and state, as fast as one client can. Gives messages a second."""
-    publisher = client.publisher(SpeedScalingFactor, "arm/speed_scaling_input")
+    publisher = client.publisher(SpeedScalingFactor, "arm/speed_scaling_input", LATCHED)
     command, sent, end = SpeedScalingFactor(factor=1.0), 0, time.monotonic() + seconds
     with ExitStack() as stack:
         stack.enter_context(client.listen(JointState, "joint_states"))
@@ -45,7 +46,8 @@ def _run(rate):
         client = domain.client()
         client.bring_up("bus")
         points = swing(joints, client.positions(joints), 2 * _SECONDS + 2).points
-        goal = client.follow("arm", joints, [point[:4] for point in points])
+        wide = [JointTolerance(name=name, position=TOLERANCE) for name in joints]
+        goal = client.follow("arm", joints, [point[:4] for point in points], path_tolerance=wide)
         times = [time.monotonic() + 0.5]
         time.sleep(0.5 + _SECONDS)
         times.append(time.monotonic())

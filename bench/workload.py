@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from servobus.control.goals import Point, Trajectory
+from servobus.control.goals import Point, Tolerance, Trajectory
 
 BUSES = {
     "canopen": {"type": "canopen", "interface": "socketcand", "channel": "can0"},
@@ -13,6 +13,7 @@ _FAULHABER = {"drive": "faulhaber-mc", "counts_per_rev": 4096, "gear_ratio": 50}
 _HIWIN = {"drive": "hiwin-e", "counts_per_rev": 262144, "gear_ratio": 10}
 _DRIVES = {"canopen": (_FAULHABER, 1), "ethercat": (_FAULHABER, 0), "mechatrolink": (_HIWIN, 3)}
 _LIMITS = {"position": [-3.0, 3.0], "velocity": 4.0, "acceleration": 20.0, "effort": 2.0}
+TOLERANCE = 2.0  # like the watchdog: so wide that a stall of the computer does not end a run
 _SPACING = 0.1  # as MoveIt samples its plans
 
 
@@ -48,4 +49,4 @@ def swing(joints, start, seconds, spacing=_SPACING):
         cosine, sine = np.cos(pace * time), np.sin(pace * time) * (time < seconds)
         rows = (start + reach * (1 - cosine), reach * pace * sine, reach * pace**2 * cosine)
         points.append(Point(float(time), *(row.tolist() for row in rows)))
-    return Trajectory(joints, points)
+    return Trajectory(joints, points, path_tolerance=dict.fromkeys(joints, Tolerance(TOLERANCE)))
