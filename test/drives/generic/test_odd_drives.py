@@ -187,3 +187,21 @@ def test_the_simulator_reads_what_the_driver_reads(tmp_path, encoding):
     path = tmp_path / "drive.eds"
     path.write_text(f";サーボ\n{EDS.read_text()}", encoding=encoding)
     assert moved_in(CAN, description=str(path)) == CSP
+
+
+@pytest.mark.parametrize(("supported", "mode"), [(0x01, 1), (0x04, 3)])
+def test_a_read_only_deceleration_follows_the_acceleration(eds, supported, mode):
+    path = eds({"6084": {"AccessType": "ro"}, "6502": {"DefaultValue": supported}})
+    assert moved_in(CAN, description=path) == mode
+
+
+def test_pv_is_not_used_with_a_deceleration_that_stays_too_gentle(eds):
+    rig = Rig(single(CAN, description=eds({"6502": {"DefaultValue": 0x04}})))
+    ramp = rig.device("j").objects[0x6084, 0]
+    ramp.writable, ramp.value = False, 1
+    with pytest.raises(DriveError, match="would brake too late"):
+        rig.configure()
+
+
+def test_an_esi_that_leaves_its_mailbox_out_is_run_by_its_default_pdos(esi):
+    assert moved_in(ETHERCAT, description=esi(("(?s)<Mailbox>.*?</Mailbox>", ""))) == CSP

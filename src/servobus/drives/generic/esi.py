@@ -99,7 +99,7 @@ class _Reader:
         records: dict[int, Record] = {}
         startup = list(_module_list(modules)) if _downloads_modules(element) else []
         # Drives without CoE, such as those with SoE, have other things at CiA 402's indices.
-        for part in parts if coe is not None else ():
+        for part in parts if coe is not None or _implies_coe(element) else ():
             entries.update(self._entries(part, element))
             records.update((record.index, record) for record in _records(part, entries))
             startup += _commands(part)
@@ -184,6 +184,12 @@ class _Reader:
                 f"{self._path}: it has more than the limit of {MOST_ENTRIES} entries. "
                 "Delete the <Device> elements that you do not need."
             )
+
+
+def _implies_coe(device: Element) -> bool:
+    """Some files leave <Mailbox> out, as do those that a master wrote from a live slave."""
+    has_mailbox = len(device.findall("sm")) >= 4 or device.find("profile/dictionary") is not None
+    return has_mailbox and device.find("mailbox") is None
 
 
 def _instances(slots: Element) -> Iterator[Element]:

@@ -183,12 +183,14 @@ class Generic(Cia402Drive):
     # Speeds and ramps.
 
     def _ramps_keep_up(self) -> Task[bool]:
-        item, scale = standard.PROFILE_ACCELERATION, self.scales.acceleration
-        if scale is None or self._is_given(item):
-            return True
-        yield from self.write_scaled(item, self.joint.limits.acceleration, scale)
-        taken = yield from self.access.optional(item)
-        return taken is None or taken >= int(abs(self.joint.limits.acceleration * scale))
+        limit, scale = self.joint.limits.acceleration, self.scales.acceleration
+        for item in (standard.PROFILE_ACCELERATION, standard.PROFILE_DECELERATION):
+            if scale is not None and not self._is_given(item):
+                yield from self.write_scaled(item, limit, scale)
+                taken = yield from self.access.optional(item)
+                if taken is not None and taken < int(abs(limit * scale)):
+                    return False
+        return True
 
     def write_scaled(self, item: Parameter, value: float, scale: float | None) -> Task[None]:
         """What the machine file sets stays, and a ramp that the drive lacks is done without."""
@@ -204,6 +206,8 @@ class Generic(Cia402Drive):
             yield from super().write_scaled(item, wanted, 1.0)
         except SdoAbort as abort:
             is_speed = item in (standard.PROFILE_VELOCITY, standard.HOMING_SEARCH_SPEED)
+            if item == standard.PROFILE_DECELERATION and abort.code == trial.Abort.READ_ONLY:
+                return  # such a drive brakes as it accelerates
             if entry and entry.high and 0 < entry.high < wanted:
                 yield from self.access.write(item, entry.high)
             elif is_speed or abort.code not in trial.ABSENT:

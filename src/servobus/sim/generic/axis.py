@@ -51,6 +51,9 @@ class GenericAxis(Axis):
         """The start-up commands that the master still owes."""
         self.period_is_free = False
         self.when_written(self.retune, *(index + shift for index in _SETTINGS))
+        ramps = objects.get((0x6083 + shift, 0)), objects.get((0x6084 + shift, 0))
+        if (up := ramps[0]) and (down := ramps[1]) and not down.writable:
+            self.when_written(lambda: setattr(down, "value", up.value), 0x6083 + shift)
         rpm = 60 / mechanism.counts_per_rev
         self.provide(0x603F + shift, 0, lambda: self.error_code)
         self.provide(0x6043 + shift, 0, lambda: round(self.motor.speed_demand * rpm))

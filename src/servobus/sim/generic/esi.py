@@ -56,6 +56,10 @@ def read_esi(text: str) -> list[Description]:
 
 def _read_device(root: Element, device: Element) -> Description:
     coe = device.find("Mailbox/CoE")
+    if device.find("Mailbox") is None and (
+        len(device.findall("Sm")) > 3 or device.findall("Profile/Dictionary")
+    ):
+        coe = Element("CoE")  # unstated, but the device has the mailboxes or the objects for it
     description = Description(ethercat=_traits(device, coe))
     parts = [_Part(device), *_modules(root, device)]
     for part in parts:
