@@ -18,5 +18,5 @@ def test_a_stall_is_replayed_with_the_gaps_that_the_datagrams_had():
         longest = time.time() - before
         runs = []
         seen = {datagram: sum(runs) for datagram, _ in replay(receiver, 8, 100.0, runs.append)}
-    assert 0.019 < seen[b"second"] - seen[b"first"] <= longest + 1e-5
+    assert 0.019 < seen[b"second"] - seen[b"first"] <= longest + 0.0003
     assert sum(runs) == pytest.approx(100.0)

@@ -10,6 +10,7 @@ from typing import Any
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
 _LONGEST_DATAGRAM = 4096
+_PROMPT = 0.0002  # seconds: not worth a step of the mechanisms
 
 
 def stamp_arrivals(receiver: socket.socket) -> None:
@@ -26,11 +27,14 @@ def replay(
         while len(waiting) < most:
             waiting.append(receiver.recvmsg(_LONGEST_DATAGRAM, socket.CMSG_SPACE(_TIMESPEC.size)))
     for datagram, stamps, _, sender in waiting:
-        age = min(max(_age(stamps[0][2], now), 0.0), stall)
-        run(stall - age)
+        age = _age(stamps[0][2], now)
+        age = min(age, stall) if age > _PROMPT else 0.0
+        if stall > age:
+            run(stall - age)
         stall = age
         yield datagram, sender
-    run(stall)
+    if stall:
+        run(stall)
 
 
 def _age(stamp: bytes, now: float) -> float:

@@ -55,8 +55,6 @@ class Server:
                 self._log = TruthLog(truth / f"{bus}.csv", self._truths, settings.period)
                 stack.callback(self._log.close)
             self.close = stack.pop_all().close
-        exact = self.transport.knows_arrivals
-        self._stall = min(1.5 * settings.period, STALL) if exact else STALL
         self._last_turn = time.monotonic()
 
     @property
@@ -69,7 +67,7 @@ class Server:
         readable, _, _ = select.select(self.transport.descriptors() + controls + also, [], [], TICK)
         now, unix_time = time.monotonic(), time.time()
         elapsed, self._last_turn = now - self._last_turn, now
-        if elapsed > self._stall:
+        if elapsed > STALL or self.transport.knows_arrivals:
             heard = self.transport.catch_up(elapsed, self._run)
         else:
             self._run(elapsed)

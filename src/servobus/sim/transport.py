@@ -49,7 +49,7 @@ class Endpoint:
 class Transport(ABC):
     endpoint: Endpoint
     knows_arrivals = False
-    """Whether `catch_up` is exact, and so fit for the shortest stalls too."""
+    """Whether `catch_up` is exact, and so used at every turn: a stall can begin at any point."""
 
     @abstractmethod
     def descriptors(self) -> list[int]:

@@ -95,7 +95,9 @@ class VethTransport(Transport):
         for frame, _ in replay(self._packets, FRAMES_A_PUMP, stall, run):
             self._pass(frame)
             heard = True
-        return self.pump() or heard
+        with contextlib.suppress(OSError):
+            self._send_due()
+        return heard
 
     def _pass(self, frame: bytes) -> None:
         if answer := self._chain.frame(frame):
