@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import psutil
 import pytest
 from action_msgs.msg import GoalStatus
@@ -66,6 +67,12 @@ class Line:
 
     def truth(self, joint, since):
         return self.domain.truth_until_now(BUS_OF[joint], joint, since)
+
+    def speed_before(self, joint, moment):
+        """Over 0.2 s, since a position set-point that comes late jolts the true velocity."""
+        truth = self.truth(joint, moment - 1.0)
+        start, end = np.interp([moment - 0.2, moment], truth.time, truth.position)
+        return (end - start) / 0.2
 
     def positions(self):
         return self.client.positions(ARM)

@@ -77,7 +77,7 @@ def assert_at_rest_in_time(line, struck):
     line.client.pass_time(struck + AT_REST_WITHIN + 0.1 - time.time())
     for joint in BUS_OF:
         truth = line.truth(joint, struck)
-        assert abs(truth.velocity[0]) > 0.5, f"{joint} was not at speed"
+        assert line.speed_before(joint, struck) > 0.5, f"{joint} was not at speed"
         moved_until = truth.time[np.abs(truth.velocity) > 0.05][-1]
         assert moved_until - struck < AT_REST_WITHIN, f"{joint} ran on\n{line.up.output}"
 

@@ -46,6 +46,7 @@ class Action:
         begin: Callable[[Any], Pursuit],
         refuse: Callable[[str], None],
     ) -> None:
+        self._loop = loop
         self._begin = begin
         self._refuse = refuse
         self._begun_at: deque[float] = deque(maxlen=MOST_GOALS_A_SECOND)
@@ -70,6 +71,7 @@ class Action:
 
     def _consider(self, request: Any) -> Any:
         self._drop_unclaimed()
+        self._loop.keep_up()
         now = time.monotonic()
         try:
             if len(self._begun_at) == MOST_GOALS_A_SECOND and now - self._begun_at[0] < 1.0:
@@ -144,7 +146,15 @@ class _PacedServer(ActionServer):
         if "goal" in data:
             self._read_at_tick = self._loop.ticks
             self._loop.poll()
+        else:
+            self._loop.keep_up()
         return data
+
+    async def execute(self, taken_data: Any) -> None:
+        """Each arrival makes a task, even if it found nothing to read."""
+        if not taken_data:
+            self._loop.keep_up()
+        await super().execute(taken_data)
 
     def _catch_up(self) -> None:
         if self._goals_wait:

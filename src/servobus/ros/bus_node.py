@@ -127,6 +127,7 @@ class BusNode:
 
     def _activate(self) -> Task[None]:
         self._check_not_ending()
+        self._loop.overtaking.check_not_overtaken()
         yield from self._bus.ask(m.Enable()).wait()
 
     def _deactivate(self) -> Task[None]:
@@ -178,6 +179,7 @@ class BusNode:
     def _enable(self, request: Any, _: Any) -> Task[Any]:
         if (state := self.node.state) != "active":
             raise Refused(f"{self._bus.name} is {state}. Activate it first")
+        self._loop.overtaking.check_not_overtaken()
         return self._bus.ask(m.Enable(tuple(request.joints))).wait()
 
     def _reset_fault(self, request: Any, _: Any) -> Task[None]:

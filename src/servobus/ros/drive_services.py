@@ -30,7 +30,9 @@ class DriveServices:
             (WriteParameter, "write_parameter", self._write),
             (SetOutputs, "set_outputs", self._set_outputs),
         ):
-            serve(loop, node, kind, f"{bus.name}/{leaf}", handler)
+            service = serve(loop, node, kind, f"{bus.name}/{leaf}", handler)
+            if leaf == "stop":
+                loop.overtaking.add_stop(node, service)
         for kind, leaf, begin in ((Home, "home", self._home), (Probe, "probe", self._probe)):
             Action(loop, node, kind, f"{bus.name}/{leaf}", begin, partial(log, logging.WARNING))
 

@@ -32,7 +32,7 @@ _ASKABLE = (m.ParameterRequest, m.ListParameters, m.StoreParameters, m.ReadHisto
 def relay_to_manager(loop: Loop, node: Any, log: Log, machine: Machine, bus: BusProxy) -> None:
     """The bus node's end. Its poll comes after the bus's."""
     server = RelayServer(machine, bus, _sender(node, _EVENTS.format(bus=bus.name)))
-    _listen(node, log, _REQUESTS.format(bus=bus.name), server.deliver)
+    _listen(loop, node, log, _REQUESTS.format(bus=bus.name), server.deliver)
     loop.polls.append(server.poll)
 
 
@@ -45,7 +45,7 @@ def relayed_bus(loop: Loop, node: Any, log: Log, machine: Machine, name: str) ->
         channel.deliver(data)
         bus.poll()
 
-    _listen(node, log, _EVENTS.format(bus=name), deliver)
+    _listen(loop, node, log, _EVENTS.format(bus=name), deliver)
     loop.polls.append(bus.poll)
     return bus
 
@@ -61,14 +61,15 @@ def _sender(node: Any, topic: str) -> Callable[[bytes], None]:
     return send
 
 
-def _listen(node: Any, log: Log, topic: str, deliver: Callable[[bytes], None]) -> None:
+def _listen(loop: Loop, node: Any, log: Log, topic: str, deliver: Callable[[bytes], None]) -> None:
     def take(message: Any) -> None:
         try:
             deliver(message.data.tobytes())
         except BadInput as error:
             log(logging.WARNING, f"{topic}: {error}")
 
-    node.create_subscription(UInt8MultiArray, topic, take, LOSSLESS)
+    subscription = node.create_subscription(UInt8MultiArray, topic, take, LOSSLESS)
+    loop.overtaking.add_subscription(subscription)
 
 
 def serve_questions(loop: Loop, node: Any, bus: BusProxy) -> None:

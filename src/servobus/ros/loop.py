@@ -15,6 +15,7 @@ from rclpy.task import Future
 from servobus.core.scheduler import Job, Scheduler, Then
 from servobus.core.tasks import Clock, Task, done
 from servobus.errors import BusError, ServobusError
+from servobus.ros.overtaking import Overtaking
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -24,6 +25,7 @@ except ImportError:
 T = TypeVar("T")
 
 TICK = 0.01
+_MOST_DELAY = 0.02  # s for which a flood may hold up a stop or a tick
 _LAST_WORDS = 0.1  # s for the last answers to leave before the nodes do
 
 
@@ -40,6 +42,11 @@ class Loop:
         """Runs before the process ends, while everything is still served."""
         self.ending = False
         self.ticks = 0
+        self.overtaking = Overtaking()
+        self._keeping_up = False
+        self._next_overtaking = 0.0
+        self._behind_from = math.inf
+        self._told_to_end: Callable[[], bool] = lambda: False
         self._chores: list[_Chore] = []
         self._scheduler = Scheduler()
         self._nodes: list[Any] = []
@@ -95,21 +102,35 @@ class Loop:
         for poll in self.polls:
             poll()
 
-    def spin(self, told_to_end: Callable[[], bool]) -> int:
-        def tick() -> None:
-            self.ticks += 1
-            self.clock.now = now = time.monotonic()
-            if told_to_end():
-                self.end()
-            self.poll()
-            for chore in self._chores:
-                if now >= chore.due - self.period / 2:
-                    chore.due = max(chore.due + chore.period, now + chore.period - self.period / 2)
-                    chore.do()
-            self._scheduler.step()
+    def keep_up(self) -> None:
+        """For each callback that a client can flood, and behind which all else would wait."""
+        if self._keeping_up or (now := time.monotonic()) < self._next_overtaking:
+            return
+        self._keeping_up, self._next_overtaking = True, now + _MOST_DELAY
+        self.overtaking.take_all()
+        if now > self._behind_from:
+            self._tick()
+        self._keeping_up = False
 
+    def _tick(self) -> None:
+        self.ticks += 1
+        was_keeping_up, self._keeping_up = self._keeping_up, True  # a tick is never entered twice
+        self.clock.now = now = time.monotonic()
+        if self._told_to_end():
+            self.end()
+        self.poll()
+        for chore in self._chores:
+            if now >= chore.due - self.period / 2:
+                chore.due = max(chore.due + chore.period, now + chore.period - self.period / 2)
+                chore.do()
+        self._scheduler.step()
+        self._behind_from = time.monotonic() + _MOST_DELAY
+        self._keeping_up = was_keeping_up
+
+    def spin(self, told_to_end: Callable[[], bool]) -> int:
+        self._told_to_end = told_to_end
         steady = RosClock(clock_type=ClockType.STEADY_TIME)
-        self._nodes[0].create_timer(self.period, tick, clock=steady)
+        self._nodes[0].create_timer(self.period, self._tick, clock=steady)
         executor = Executor()
         try:
             for node in self._nodes:

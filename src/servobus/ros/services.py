@@ -1,19 +1,43 @@
 """Services that answer when a task is over, while everything else goes on being served."""
 
+import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from servobus.core.tasks import Task
-from servobus.errors import ServobusError
+from servobus.errors import Refused, ServobusError
 from servobus.ros.loop import Loop
+
+_MOST_REQUESTS, _WINDOW = 50, 0.25
+_NEVER_REFUSED = ("/stop", "/disable", "/_ask")
 
 Handler = Callable[[Any, Any], Task[object] | None]
 """Fills in the response to a request: at once, or as a task."""
 
 
-def serve(loop: Loop, node: Any, kind: Any, name: str, handler: Handler) -> None:
+def serve(loop: Loop, node: Any, kind: Any, name: str, handler: Handler) -> Any:
     """`success` (or `ok`) is true unless the handler raises; `message` is then the error's."""
-    answer_later(loop, node.create_service(kind, name, handler), handler)
+    service = node.create_service(kind, name, handler)
+    answer_later(loop, service, handler if name.endswith(_NEVER_REFUSED) else _paced(handler))
+    return service
+
+
+def _paced(handler: Handler) -> Handler:
+    """Each request may cost the cycle time, and a stop would wait in line behind it."""
+    taken_at: deque[float] = deque(maxlen=_MOST_REQUESTS)
+
+    def paced(request: Any, response: Any) -> Task[object] | None:
+        if hasattr(response, "success"):  # or it has no way to refuse
+            now = time.monotonic()
+            if len(taken_at) == _MOST_REQUESTS and now - taken_at[0] < _WINDOW:
+                raise Refused(
+                    f"over {_MOST_REQUESTS} requests came within {_WINDOW:g} s. Slow down"
+                )
+            taken_at.append(now)
+        return handler(request, response)
+
+    return paced
 
 
 def answer_later(loop: Loop, service: Any, handler: Handler) -> None:
@@ -39,6 +63,7 @@ def answer_later(loop: Loop, service: Any, handler: Handler) -> None:
             send(response, header)
 
         loop.start(work(), answer)
+        loop.keep_up()
 
     service.callback = lambda request, response: (request, response)
     service.send_response = begin

@@ -39,6 +39,7 @@ class Commands:
         largest: int = LARGEST_COMMAND,
         qualities: Sequence[Any] = (COMMAND,),
     ) -> None:
+        self._loop = loop
         self._kind = kind
         self._obey = obey
         self._refuse = refuse
@@ -55,6 +56,7 @@ class Commands:
     def _store(self, data: bytes) -> None:
         self._newest = data
         self._take()
+        self._loop.keep_up()
 
     def _take(self) -> None:
         if self._newest is None or (began := time.monotonic()) < self._rest_until:

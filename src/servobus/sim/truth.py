@@ -10,6 +10,11 @@ IDLE_INTERVAL = 0.01
 FLUSH_INTERVAL = 0.1
 
 
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 class TruthLog:
     def __init__(self, path: Path, truths: dict[str, Truth], period: float) -> None:
         try:
@@ -20,7 +25,7 @@ class TruthLog:
         self._rows = csv.writer(self._file, lineterminator="\n")
         self._rows.writerow(["time", "joint", "position", "velocity", "powered"])
         self._file.flush()
-        self._truths = truths
+        self._truths = {_as_text(name): truth for name, truth in truths.items()}
         self._cycle = min(0.5 * period, IDLE_INTERVAL)  # a cycle's frames may come one by one
         self._since_row = IDLE_INTERVAL
         self._since_flush = 0.0

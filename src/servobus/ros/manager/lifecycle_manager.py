@@ -76,7 +76,9 @@ class LifecycleManager:
             ("reset_faults", sequences.reset_faults, "no fault is left. `activate` enables again"),
         ):
             answer = partial(self._answer, name, sequence, success)
-            serve(loop, node, Trigger, f"{MANAGER}/{name}", answer)
+            service = serve(loop, node, Trigger, f"{MANAGER}/{name}", answer)
+            if name == "stop":
+                loop.overtaking.add_stop(node, service)
         loop.start(self._bring_up(parameters["activate"]), self._brought_up)
 
     def _answer(
@@ -84,6 +86,8 @@ class LifecycleManager:
     ) -> Task[None]:
         if self._loop.ending and name != "stop":
             raise Refused("the manager is shutting down")
+        if name == "activate":
+            self._loop.overtaking.check_not_overtaken()
         try:
             task = sequence()
             if name in ("configure", "activate", "reset_faults"):

@@ -40,6 +40,7 @@ class RemotePeer(Peer):
             service: node.create_client(JointCommand, f"{name}/{service}")
             for service in ("enable", "disable", "stop", "reset_fault")
         }
+        loop.overtaking.add_client(self._commands["stop"])
         node.create_subscription(TransitionEvent, f"{name}/transition_event", self._hear, 10)
         loop.every(0.0, self._listen)
         loop.start(self._follow())

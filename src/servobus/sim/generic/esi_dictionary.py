@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from servobus.sim.generic.description import Declared, Key, fit, kind_of
 
+_MOST_BITS = 8 * 4096  # a misprinted size must not fill the memory
 _SIGNED = {"SINT", "INT", "DINT", "LINT"}
 _FLOATS = {"REAL": "f", "LREAL": "d"}
 
@@ -36,6 +37,7 @@ def index_of(element: Element, step: int = 0) -> int:
 
 
 def declare(type_name: str | None, bits: int) -> Declared:
+    bits = min(max(bits, 0), _MOST_BITS)
     name = (type_name or "").strip().upper()
     if name.startswith(("STRING", "ARRAY")):
         return Declared("s", bytes(bits // 8))

@@ -1,5 +1,6 @@
 """Open a joint's description, and choose the device in it."""
 
+import stat
 from functools import lru_cache
 
 from servobus.errors import BadInput
@@ -7,6 +8,11 @@ from servobus.machine.model import Joint
 from servobus.sim.generic.description import Description, Unreadable, decode
 from servobus.sim.generic.eds import read_eds
 from servobus.sim.generic.esi import read_esi
+
+MOST_MEBIBYTES = 32
+_WHOLE = {0x1001, 0x1005, 0x1006, 0x100C, 0x100D, 0x1014, 0x1016, 0x1017, 0x1018}
+_WHOLE |= {*range(0x1400, 0x1C00), 0x1C12, 0x1C13}
+_WHOLE |= {0x608B, 0x608C, 0x60A9, 0x60AA}  # units
 
 
 def read_description(joint: Joint, choice: int) -> Description:
@@ -18,7 +24,11 @@ def read_description(joint: Joint, choice: int) -> Description:
     if path is None:
         raise BadInput(f"Joint {joint.name} needs a `description`: an EDS, DCF or ESI file.")
     try:
-        return _choose(_parse(path.read_bytes()), choice)
+        if not stat.S_ISREG((found := path.stat()).st_mode):
+            raise Unreadable("it is not an ordinary file")
+        if found.st_size > MOST_MEBIBYTES << 20:
+            raise Unreadable(f"it is larger than the limit of {MOST_MEBIBYTES} MiB")
+        return _check_types(_choose(_parse(path.read_bytes()), choice))
     except OSError as error:
         raise BadInput(f"Joint {joint.name}: cannot read {path}: {error.strerror}.") from None
     except Unreadable as reason:
@@ -29,6 +39,13 @@ def read_description(joint: Joint, choice: int) -> Description:
 def _parse(data: bytes) -> list[Description]:
     text = decode(data)
     return read_esi(text) if text.lstrip().startswith("<") else [read_eds(text)]
+
+
+def _check_types(description: Description) -> Description:
+    for (index, subindex), declared in description.objects.items():
+        if declared.kind in "sfd" and index in _WHOLE:
+            raise Unreadable(f"0x{index:04X}:{subindex} must have the type of a whole number")
+    return description
 
 
 def _choose(devices: list[Description], choice: int) -> Description:

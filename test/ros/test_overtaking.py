@@ -1,0 +1,48 @@
+"""With a real node in this process."""
+
+from contextlib import ExitStack
+
+import rclpy
+from std_srvs.srv import Trigger
+from support.ros_domain import Domain
+
+from servobus.ros.loop import Loop
+from servobus.ros.services import serve
+
+
+def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch):
+    served, answers = [], []
+    with Domain(tmp_path) as domain, ExitStack() as resources:
+        for name, value in domain.environment.items():
+            monkeypatch.setenv(name, value)
+        rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+        resources.callback(rclpy.try_shutdown)
+        loop, client = Loop(resources), domain.client()
+        node = loop.add(rclpy.create_node("bus"))
+
+        def enable(*_):
+            loop.overtaking.check_not_overtaken()
+            served.append("enable")
+
+        def busy(*_):
+            """The others arrive meanwhile."""
+            answers.extend(client.call_async(Trigger, f"bus/{n}") for n in ("enable", "stop"))
+            client.pass_time(0.3)
+
+        def script():
+            client.call_async(Trigger, "bus/busy")
+            yield from loop.clock.until(lambda: served, 20.0)
+            yield from loop.clock.wait(0.1)
+            answers.append(client.call_async(Trigger, "bus/enable"))
+            yield from loop.clock.until(lambda: len(served) > 1, 20.0)
+            loop.end()
+
+        serve(loop, node, Trigger, "bus/busy", busy)
+        serve(loop, node, Trigger, "bus/enable", enable)
+        stop = serve(loop, node, Trigger, "bus/stop", lambda *_: served.append("stop"))
+        loop.overtaking.add_stop(node, stop)
+        loop.start(script())
+        loop.spin(lambda: False)
+        assert served == ["stop", "enable"]
+        assert [client.finish(answer).success for answer in answers] == [False, True, True]
+        assert "a stop overtook" in answers[0].result().message

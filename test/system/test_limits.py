@@ -1,0 +1,160 @@
+"""Past a stated limit comes a quick, clear refusal, and no flood keeps a stop waiting."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import support.flood
+import yaml
+from servobus_ros.srv import JointCommand
+from std_srvs.srv import Trigger
+from support.machines import joint, machine_data
+from support.ros_domain import Domain
+from support.ros_line import ARM, BUS_OF, Line, line_data
+
+MEBIBYTE = 2**20
+MEMORY_CAP = 768 * MEBIBYTE
+CPU_CAP = 10  # s
+AT_REST_WITHIN = 0.5  # s, of which the ramp takes 0.1
+
+LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
+MERGES = "a0: &a0 {x: 1}\n" + "".join(
+    f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}\n" for n in range(60)
+)
+ENTITIES = '<!DOCTYPE r [<!ENTITY e0 "ha">{}]><robot name="&e40;"/>'.format(
+    "".join(f'<!ENTITY e{n + 1} "&e{n};&e{n};">' for n in range(40))
+)
+DEEP_XML = '<robot name="r">' + "<a>" * 500_000
+HUGE = None  # 16 GiB, of which the disk holds nothing
+
+PAST_A_LIMIT = {
+    "large machine": ("machine.yaml", HUGE, "limit of 1 MiB"),
+    "deep machine": ("machine.yaml", "a: " + "[" * 500_000, "limit of 32 levels"),
+    "aliases": ("machine.yaml", LAUGHS, "limit of 50000 values"),
+    "merge keys": ("machine.yaml", MERGES, "limit of"),
+    "joints": ("machine.yaml", yaml.dump({"joints": dict.fromkeys(range(5000), 0)}), "of 256"),
+    "large urdf": ("robot.urdf", HUGE, "limit of 8 MiB"),
+    "deep urdf": ("robot.urdf", DEEP_XML, "100 levels"),
+    "entities in a urdf": ("robot.urdf", ENTITIES, "entit"),
+    "large eds": ("drive.eds", HUGE, "limit of 32 MiB"),
+    "deep esi": ("drive.xml", DEEP_XML.replace("robot", "EtherCATInfo"), "100"),
+    "entities in an esi": ("drive.xml", ENTITIES.replace("robot", "EtherCATInfo"), "entit"),
+}
+
+
+def cap():
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    resource.setrlimit(resource.RLIMIT_CPU, (CPU_CAP, CPU_CAP))
+
+
+def assert_refused_under_the_caps(reason, *command):
+    result = subprocess.run(
+        [sys.executable, "-m", *map(str, command)],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        preexec_fn=cap,
+        capture_output=True,
+        text=True,
+    )
+    said = result.stdout + result.stderr
+    assert (result.returncode, reason in said) == (2, True), said[:1000]
+    assert len(said) < 1000
+
+
+def write(file, content):
+    file.write_text(content or "")
+    if content is HUGE:
+        os.truncate(file, 16 * 1024 * MEBIBYTE)
+    return file
+
+
+@pytest.mark.parametrize(("name", "content", "reason"), PAST_A_LIMIT.values(), ids=PAST_A_LIMIT)
+def test_a_file_past_a_limit_is_refused(tmp_path, name, content, reason):
+    file = write(tmp_path / name, content)
+    if file.suffix == ".urdf":
+        data = machine_data({"j": joint("hiwin")}) | {"urdf": name}
+        file = write(tmp_path / "machine.yaml", yaml.safe_dump(data))
+    assert_refused_under_the_caps(reason, "servobus", "check", file)
+
+
+@pytest.mark.parametrize("case", ["large eds", "deep esi", "entities in an esi"])
+def test_a_simulator_refuses_such_a_description_too(tmp_path, case):
+    name, content, _ = PAST_A_LIMIT[case]
+    kind, bus = ("generic-can", "can") if name.endswith(".eds") else ("generic-ecat", "ecat")
+    data = machine_data({"j": joint(kind, description=str(write(tmp_path / name, content)))})
+    file = write(tmp_path / "machine.yaml", yaml.safe_dump(data))
+    assert_refused_under_the_caps("cannot simulate", "servobus.sim.serve", file, bus, "--private")
+
+
+@pytest.fixture(scope="module")
+def shared_line(tmp_path_factory):
+    with Domain(tmp_path_factory.mktemp("line")) as domain:
+        file = domain.write_machine(line_data())
+        with Line(domain, file, "--sim", "--truth", domain.truth_folder) as line:
+            yield line
+
+
+@pytest.fixture
+def line(shared_line):
+    shared_line.recover()
+    return shared_line
+
+
+@pytest.mark.parametrize("flood", ["goals", "commands"])
+@pytest.mark.parametrize(
+    ("kind", "service"),
+    [(JointCommand, "can/stop"), (Trigger, "lifecycle_manager/stop")],
+    ids=["bus node", "manager"],
+)
+def test_a_stop_gets_through_a_flood(line, flood, kind, service):
+    assert line.client.call(kind, service).success  # so that discovery is not what is timed
+    line.recover()
+    line.domain.environment["PYTHONPATH"] = os.pathsep.join(
+        [str(Path(support.flood.__file__).parent), *sys.path]
+    )
+    arm, _ = line.set_off()
+    flooder = line.domain.start("flood", flood)
+    try:
+        flooder.wait_for_output("flooding")
+        asked = time.time()
+        answer = line.client.call(kind, service)
+        assert answer.success, answer.message
+        line.client.pass_time(0.5)
+        watched_until = time.time()
+        assert flooder.popen.poll() is None, flooder.output
+    finally:
+        flooder.popen.send_signal(signal.SIGUSR1)
+        line.client.pass_time(1.2)  # in which the goals that still wait are answered
+        flooder.close()
+    for name in BUS_OF:
+        truth = line.truth(name, asked)
+        assert line.speed_before(name, asked) > 0.5, f"{name} was not at speed\n{line.up.output}"
+        moving = (np.abs(truth.velocity) > 0.05) & (truth.time < watched_until)
+        assert (truth.time[moving] < asked + AT_REST_WITHIN).all(), name
+    assert "a stop was requested" in arm.finish()[1].error_string
+    assert "fell silent" not in line.up.output
+
+
+def test_the_manager_rejects_too_many_points_and_takes_the_next_goal(line):
+    here = line.positions()
+    points = [(1.0 + index / 100, here) for index in range(20_001)]
+    assert not line.client.follow("arm", ARM, points).accepted
+    line.up.wait_for_output("the trajectory has 20001 points, and the most is 20000")
+    line.recover()
+    line.nudge()
+
+
+def test_only_dds_listens_beyond_loopback(line):
+    ours = [p for p in line.processes() if not any("servobus.ros" in w for w in p.cmdline())]
+    sockets = [each for process in ours for each in process.net_connections("inet")]
+    assert psutil.CONN_LISTEN in {each.status for each in sockets}
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+    folder = Path(line.domain.environment["SERVOBUS_RUNTIME_DIR"])
+    assert len(list(folder.glob("*.sock"))) == 2
+    assert folder.stat().st_mode & 0o077 == 0
