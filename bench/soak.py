@@ -122,6 +122,7 @@ class Arm:
             self._trouble(f"a goal was {outcome}: {text}")
             for request in ("reset_faults", "activate"):
                 self._client.trigger(f"lifecycle_manager/{request}")
+            self._client.pass_time(0.5)
 
 
 def label(process):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from bisect import bisect_left
 from pathlib import Path
 from typing import NamedTuple
 
@@ -188,6 +189,6 @@ class Truth(NamedTuple):
 def read_truth(path, joint, since=0.0):
     """One joint's rows of a `--truth` file from this Unix time on, while it is being written."""
     lines = Path(path).read_text().split("\n")[1:-1]
-    rows = [[row[0], *row[2:]] for row in csv.reader(lines) if row[1] == joint]
-    table = np.array(rows, dtype=float).reshape(-1, 4)
-    return Truth(*table[table[:, 0] >= since].T)
+    first = bisect_left(lines, since, key=lambda line: float(line.partition(",")[0]))
+    rows = [[row[0], *row[2:]] for row in csv.reader(lines[first:]) if row[1] == joint]
+    return Truth(*np.array(rows, dtype=float).reshape(-1, 4).T)

@@ -38,6 +38,7 @@ class Line:
         self.domain = domain
         self.file = file
         self.up = self.client = None
+        self.goals = ()
         self._options = options
 
     def __enter__(self):
@@ -49,6 +50,7 @@ class Line:
 
     def recover(self):
         """As the manual says: `up` if the machine has ended, then one reset and one activation."""
+        self.goals = ()
         if not self.up or self.up.popen.poll() is not None:
             self.__exit__()  # a client goes on listing the services of a killed node for a while
             self.up = self.domain.start("servobus", "up", self.file, *self._options)
@@ -98,7 +100,15 @@ class Line:
             return arm.feedback and min(arm.feedback[-1].actual.velocities) > 0.9 * ARM_SPEED
 
         self.client.until(at_speed, "the arm's speed")
-        return arm, belt
+        self.goals = arm, belt
+        self.client.pass_time(0.2)  # for `speed_before`
+        return self.goals
+
+    def is_moving(self):
+        if self.goals and self.up.popen.poll() is None:
+            self.client.pass_time(0.05)
+            return not any(goal.done for goal in self.goals)
+        return False
 
     def nudge(self):
         """A short goal for each controller, which must truly move every joint."""

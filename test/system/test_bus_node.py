@@ -109,6 +109,8 @@ class Bench:
             self.ros.until(lambda: poll() or answer.done, "the switch")
         answer.result()
         self.active = names
+        self.axes(lambda a, b: a.halted or b.halted)  # since this manager has fallen silent
+        assert self.command("enable").success
 
     def axes(self, condition=lambda a, b: True):
         wanted = self.ros.next(AxisStates, "can/axes", lambda s: condition(*s.axes), LATCHED)

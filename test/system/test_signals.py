@@ -42,7 +42,10 @@ def shared_line(tmp_path_factory):
 
 @pytest.fixture
 def line(shared_line):
-    shared_line.recover()
+    """At speed. Each case ends by setting off again, which the next one can use."""
+    if not shared_line.is_moving():
+        shared_line.recover()
+        shared_line.set_off()
     yield shared_line
     for process in shared_line.up.family():
         process.resume()
@@ -102,7 +105,6 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
     """
     processes, victims = line.processes(), victims_of(line, target)
     segments = dds_segments(processes)
-    goals = line.set_off()
     struck = time.time()
     for victim in victims:
         victim.send_signal(number)
@@ -118,7 +120,7 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
     else:
         for victim in filter(is_running, victims):
             victim.resume()
-        assert [goal.finish()[0] for goal in goals] == [GoalStatus.STATUS_ABORTED] * 2
+        assert [goal.finish()[0] for goal in line.goals] == [GoalStatus.STATUS_ABORTED] * 2
         # Not even a stream, whose publisher knows nothing of all this, moves a joint again.
         until = time.monotonic() + WATCHED_FOR
         command = Float64MultiArray(data=[BELT_SPEED])
@@ -129,7 +131,7 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
 
     line.recover()
     assert_still(line, struck + AT_REST_WITHIN)
-    line.nudge()
+    line.set_off()
     if ends:
         assert segments
         assert not [segment for segment in segments if segment.exists()]
@@ -138,14 +140,14 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
 def test_a_jammed_joint_aborts_its_goal_under_default_tolerances(line):
     line.inject("b", "block")
     try:
-        goal = line.send_arm()
-        status, result = goal.finish()
+        status, result = line.goals[0].finish()
         assert status == GoalStatus.STATUS_ABORTED
         assert result.error_code == FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED
         assert result.error_string.startswith("b")
         line.client.until(lambda: abs(line.truth("a", time.time()).velocity[-1]) < 0.01, "rest")
     finally:
         line.inject("b", "block", "--clear")
+    line.client.trigger("lifecycle_manager/stop")
     line.recover()
     line.nudge()
 

@@ -53,7 +53,7 @@ def encode(entry: Entry) -> bytes:
         return value
     if entry.kind in "fd":
         return struct.pack("<" + entry.kind, value)
-    size = _SIZES[entry.kind]
+    size = _SIZES.get(entry.kind, 4)  # a description may give a number the type of a string
     return (int(value) & ((1 << 8 * size) - 1)).to_bytes(size, "little")
 
 
