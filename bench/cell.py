@@ -69,6 +69,8 @@ def _accept(cell, count):
         began = time.monotonic()
         sent = client.send(FollowJointTrajectory, name, trajectory=goal)
         times.append(time.monotonic() - began)
+        if not sent.accepted:
+            return {"points": count, "seconds": None, "disturbance": None}
         finish(sent)
     speeds = cell.domain.truth_until_now("can_bus", "conveyor", since).velocity
     if conveyor.done:

@@ -66,6 +66,8 @@ def _cell(results):
     yield _table(["Process", "Of a core, idle", "Moving", "Resident memory"], rows)
     rows = [
         (f"{g['points']:,}", f"{1e3 * g['seconds']:.0f} ms", f"{100 * g['disturbance']:.2f} %")
+        if g["seconds"]
+        else (f"{g['points']:,}", "rejected: the node was busy for too long", "")
         for g in cell["goals"]
     ]
     yield _table(["Points of five joints", "From sent to accepted", "Conveyor's speed error"], rows)

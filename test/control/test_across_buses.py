@@ -155,3 +155,34 @@ def test_an_unguarded_drive_without_consent_still_moves_point_to_point():
     assert rig.finish(rig.move_to({"z": -1.0, "x": 1.0})).succeeded
     assert goal.outcome.ending is m.Ending.REPLACED
     assert (rig.truth("z").position, rig.truth("x").position) == pytest.approx((-1, 1), abs=1e-3)
+
+
+def long_goal(rig):
+    return rig.follow(NAMES, quintic(everywhere(0.0), everywhere(0.5), 1.0, 1 / 3999))
+
+
+def test_a_long_plan_crosses_the_relay_in_small_parts_and_in_time(rig):
+    since, goal, sizes = rig.now, long_goal(rig), set()
+    while not goal.done:
+        sizes.update(len(data) for *_, data in rig._in_transit)
+        rig.tick()
+    assert goal.outcome.succeeded
+    assert 50_000 < max(sizes) < 128 * 1024
+    for name in NAMES:
+        assert tracking(*rig.history(name, since)[:2], 0.0, 0.5, 1.0)[1] < 0.005
+
+
+def test_a_cancel_passes_a_long_plan_which_then_never_starts(rig):
+    since, goal = rig.now, long_goal(rig)
+    rig.run(0.02)
+    rig.arm.cancel(goal)
+    rig.run(0.5)
+    assert all(np.abs(rig.history(name, since).position).max() < 1e-3 for name in NAMES)
+    assert rig.finish(rig.move_to(dict.fromkeys(NAMES, 0.1))).succeeded
+
+
+@pytest.mark.parametrize(("away", "blamed"), [(0.8, False), (2.0, True)])
+def test_the_managers_own_work_is_not_a_nodes_silence_for_ever(rig, away, blamed):
+    rig.now += away
+    rig.robot.poll()
+    assert [bool(bus.trouble) for bus in rig.robot.buses.values()] == [blamed] * 3

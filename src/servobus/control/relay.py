@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from servobus.control.bus import Answer, BusProxy
 from servobus.cycle import messages as m
 from servobus.cycle.arrays import Snapshot
@@ -21,6 +23,11 @@ SILENCE = 0.5
 _BEAT = 0.1
 _SNAPSHOT_PERIOD = 0.02
 _SAME_CLOCK = 0.005
+# Fast DDS loses what overflows its 512 KiB of shared memory, and repeats it after 3 s, with every
+# stop waiting behind it. So a long plan goes in parts, each when the last one has been taken.
+_PART = 100_000
+_LONGEST_MESSAGE = 64 * 2**20
+_TAKEN = "taken"
 # What a shared controller needs. Everything else goes through the bus node's own services.
 _RELAYED = (m.ControllerRequest, m.Switch, m.Describe)
 
@@ -44,9 +51,13 @@ class _End:
         self._beaten_at = -SILENCE
         self._peer = ""
         self._heard_at: float | None = None
+        self._polled_at = self._busy = 0.0
 
     def _send(self, *content: object) -> None:
-        self._publish(encode((self._name, self._offset(), *content)))
+        self._publish(self._encode(*content))
+
+    def _encode(self, *content: object) -> bytes:
+        return encode((self._name, self._offset(), *content))
 
     def _beat_is_due(self, period: float) -> bool:
         due = self._now() - self._beaten_at >= period
@@ -64,11 +75,18 @@ class _End:
         if abs(shift) > _SAME_CLOCK:
             _, _, *content = decode(data, shift)
         new, self._peer, self._heard_at = peer != self._peer, peer, self._now()
+        self._polled_at, self._busy = self._now(), 0.0
         return new, content
+
+    def _allow_for_own_work(self) -> None:
+        """While this node reads a long goal it hears nobody, which is no silence of theirs."""
+        away, self._polled_at = self._now() - self._polled_at, self._now()
+        if away > _BEAT:
+            self._busy = min(self._busy + away, 2 * SILENCE)
 
     @property
     def _silent(self) -> bool:
-        return self._heard_at is None or self._now() - self._heard_at > SILENCE
+        return self._heard_at is None or self._now() - self._heard_at > SILENCE + self._busy
 
 
 class RelayServer(_End):
@@ -87,6 +105,7 @@ class RelayServer(_End):
         self._controllers = [n for n in machine.controllers if bus.name in machine.buses_of(n)]
         self._shared = any(len(machine.buses_of(name)) > 1 for name in self._controllers)
         self._attended = False
+        self._parts = bytearray()
         bus.listeners.append(self._forward)
 
     def deliver(self, data: bytes) -> None:
@@ -97,6 +116,9 @@ class RelayServer(_End):
             self._bus.ask(m.Describe())  # it has missed reports
         self._attended = True
         if not content:
+            return
+        if len(content) == 3:
+            self._take_part(*content)
             return
         if len(content) != 2 or not isinstance(content[1], _RELAYED):
             raise BadInput("a message that no controller sends was dropped")
@@ -109,7 +131,19 @@ class RelayServer(_End):
 
         self._bus.ask(request).then(reply)
 
+    def _take_part(self, start: object, last: object, part: object) -> None:
+        if start == 0:
+            self._parts.clear()
+        if not isinstance(part, np.ndarray) or not _LONGEST_MESSAGE > len(self._parts) == start:
+            raise BadInput("a part of a plan that is out of order or too long was dropped")
+        self._parts += part.tobytes()
+        self._send(self._peer, _TAKEN)
+        if last:
+            whole, self._parts = bytes(self._parts), bytearray()
+            self.deliver(whole)
+
     def poll(self) -> None:
+        self._allow_for_own_work()
         if self._attended and self._silent:
             self._attended = False
             self._halt("the lifecycle manager is gone")
@@ -143,6 +177,9 @@ class RelayChannel(_End, Channel):
         self._events: deque[m.Event] = deque()
         self._snapshot: Snapshot | None = None
         self._replaced = False
+        self._waiting: deque[tuple[m.Request, bytes]] = deque()
+        self._sent = 0
+        """Bytes of the first that waits."""
 
     def deliver(self, data: bytes) -> None:
         known = bool(self._peer)
@@ -154,11 +191,35 @@ class RelayChannel(_End, Channel):
             self._snapshot = content[1]
         elif isinstance(content[1], m.Event):
             self._events.append(content[1])
+        elif isinstance(content[1], str) and content[1] == _TAKEN:
+            self._send_waiting()
 
     def send(self, number: int, request: m.Request) -> None:
-        self._send(number, request)
+        """In order; but a stop passes a long plan, unless that would put it before a start."""
+        data, idle = self._encode(number, request), not self._waiting
+        starting = any(isinstance(waiting, m.Commit) for waiting, _ in self._waiting)
+        if isinstance(request, m.Interrupt) and not starting:
+            self._publish(data)
+            return
+        self._waiting.append((request, data))
+        if idle:
+            self._send_waiting()
+
+    def _send_waiting(self) -> None:
+        while self._waiting:
+            request, data = self._waiting[0]
+            start = self._sent
+            if len(data) <= _PART or not isinstance(request, m.Prepare):
+                self._publish(data)
+            elif start < len(data):
+                self._sent += _PART
+                self._send(start, self._sent >= len(data), np.frombuffer(data[start : self._sent]))
+                return
+            self._waiting.popleft()
+            self._sent = 0
 
     def receive(self) -> Iterable[m.Event]:
+        self._allow_for_own_work()
         if self._beat_is_due(_BEAT):
             self._send()
         events, self._events = self._events, deque()
@@ -169,6 +230,9 @@ class RelayChannel(_End, Channel):
 
     def trouble(self) -> str:
         replaced, self._replaced = self._replaced, False
+        if replaced or self._silent:  # no part would be taken
+            self._waiting.clear()
+            self._sent = 0
         if replaced:
             return f"the node of {self._bus} was restarted"
         return f"the node of {self._bus} does not answer" if self._silent else ""

@@ -22,6 +22,7 @@ from servobus.motion.path_clock import PathClock
 
 _AT_REST = 1.2e-7  # joint_trajectory_controller's bound on the last velocity
 _SECONDS_PER_VALUE = 8e-6  # to plan and hand over, for each joint at each point
+_SECONDS_PER_BYTE = 1.2e-7  # to hand a plan over
 
 
 @dataclass(frozen=True)
@@ -246,7 +247,8 @@ class TrajectoryController(Controller):
         plan = order.plan(start, at)
         self._check_switches(plan.travel)
         if not (self._flight or order.stamped):
-            at = self._now() + self.lead + order.effort / 2  # a plan from rest fits any time
+            # A plan from rest fits any time.
+            at = self._now() + self.lead + _SECONDS_PER_BYTE * plan.spline.coefficients.nbytes
         scaling = min(self.scaling, plan.fastest)
         rate = rate if start.moving else scaling
 
