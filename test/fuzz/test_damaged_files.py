@@ -71,6 +71,20 @@ def test_a_description_that_both_the_simulator_and_the_driver_read(tmp_path, kin
 
 
 @pytest.mark.parametrize(
+    ("kind", "source", "right", "wrong", "reason"),
+    [
+        ("generic-can", EDS, "DataType=0x0005", "DataType=0x0009", "type of a whole number"),
+        ("generic-ecat", ESI, "#x6064", "#x60640", "index beyond 0xFFFF"),
+    ],
+)
+def test_the_simulator_names_what_it_cannot_build(tmp_path, kind, source, right, wrong, reason):
+    path = tmp_path / source.name
+    path.write_text(source.read_text().replace(right, wrong))
+    with pytest.raises(BadInput, match=reason):
+        Rig(machine_of({"j": joint(kind, description=str(path))}))
+
+
+@pytest.mark.parametrize(
     ("write", "pattern"),
     [
         (our_bag, "*.mcap"),

@@ -28,7 +28,7 @@ def read_description(joint: Joint, choice: int) -> Description:
             raise Unreadable("it is not an ordinary file")
         if found.st_size > MOST_MEBIBYTES << 20:
             raise Unreadable(f"it is larger than the limit of {MOST_MEBIBYTES} MiB")
-        return _check_types(_choose(_parse(path.read_bytes()), choice))
+        return _checked(_choose(_parse(path.read_bytes()), choice))
     except OSError as error:
         raise BadInput(f"Joint {joint.name}: cannot read {path}: {error.strerror}.") from None
     except Unreadable as reason:
@@ -41,8 +41,10 @@ def _parse(data: bytes) -> list[Description]:
     return read_esi(text) if text.lstrip().startswith("<") else [read_eds(text)]
 
 
-def _check_types(description: Description) -> Description:
+def _checked(description: Description) -> Description:
     for (index, subindex), declared in description.objects.items():
+        if not (0 <= index <= 0xFFFF and 0 <= subindex <= 0xFF):
+            raise Unreadable("it has an index beyond 0xFFFF, or a sub-index beyond 0xFF")
         if declared.kind in "sfd" and index in _WHOLE:
             raise Unreadable(f"0x{index:04X}:{subindex} must have the type of a whole number")
     return description
