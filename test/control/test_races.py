@@ -135,3 +135,18 @@ def test_speed_scaling_also_governs_a_drives_own_move():
     rig.run(0.2)
     assert goal.outcome.ending is m.Ending.STOPPED
     assert_still(rig, "j")
+
+
+def test_a_switch_in_the_step_that_starts_a_push_makes_no_step():
+    rig = Rig(
+        machine_of({"a": joint("faulhaber-ecat", sim={"position": -2.3})}, rate=100)
+    ).activate()
+    controller = rig.switch_to("a_effort")
+    for seconds in (0.03, 0.035, 0.04, 0.045):
+        rig.switch_to("a_effort")
+        since = rig.now
+        rig.run(seconds, lambda: controller.stream([], [-0.5]))
+        rig.switch_to("a_velocity")
+        history = rig.history("a", since)
+        steps = np.abs(np.diff(history.setpoint_velocity))
+        assert steps[(history.mode[1:] == 2) & (history.mode[:-1] == 2)].max() < 0.21

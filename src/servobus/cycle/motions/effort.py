@@ -85,7 +85,7 @@ class _Pusher:
         if effort is None:
             self._restrain(0, now)
             return 0.0
-        if self.axis.pushing:
+        if was_pushing := self.axis.pushing:
             self._watch_speed(now, outer)
         elif self._side == 0:
             self._begin(now, effort, outer)
@@ -99,7 +99,9 @@ class _Pusher:
         self.obeyed |= (
             not abs(self._present_effort() - effort) > 0.2 * abs(effort) + self._most / 200
         )
-        self._setpoint[VELOCITY] = min(max(velocity, -self._limits.velocity), self._limits.velocity)
+        if was_pushing:  # until the drive has left velocity mode, this would be a step
+            fastest = self._limits.velocity
+            self._setpoint[VELOCITY] = min(max(velocity, -fastest), fastest)
         return float(self._setpoint[VELOCITY])
 
     def _begin(self, now: float, effort: float, outer: list[float]) -> None:
