@@ -1,8 +1,9 @@
 """The Python API's session over a rig, in simulated time."""
 
+from support.rig import Rig
+
 from servobus.api.controllers import derive
 from servobus.api.session import Session
-from support.rig import Rig
 
 
 def session_of(machine, joints=()):

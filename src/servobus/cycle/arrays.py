@@ -88,6 +88,6 @@ class AxisArrays:
     def _span(self, earlier: int) -> Floats:
         known = np.isfinite(self._times[earlier])
         newest = self._times[self._newest]
-        span = np.zeros_like(newest)
+        span = np.zeros(len(newest))
         np.subtract(newest, self._times[earlier], where=known, out=span)
         return span

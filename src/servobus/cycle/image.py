@@ -73,7 +73,8 @@ class InputImage:
         self._last_counts = self._words[POSITION].tolist()
 
     def status_is_unchanged(self) -> bool:
-        return self._image[self._watched].tobytes() == self._seen
+        watched: bytes = self._image[self._watched].tobytes()
+        return watched == self._seen
 
     def read(self) -> Collection[int]:
         """Update the measured arrays. Gives the columns whose status may have changed."""

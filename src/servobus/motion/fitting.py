@@ -83,15 +83,15 @@ def fading(offset: Floats, state: Floats, limits: JointLimits) -> Spline | None:
     room = np.minimum(state[0] - limits.low, limits.high - state[0]) - gap
     if not (fastest <= np.minimum(limits.velocity, room / t)).all():
         return None
-    shape = [[1, 0], [0, 1], [-3 / t**2, -2 / t], [2 / t**3, 1 / t**2], [0, 0], [0, 0]]
-    return Spline(np.array([0.0, t]), np.dot(shape, offset[:2])[None])
+    shape = np.array([[1, 0], [0, 1], [-3 / t**2, -2 / t], [2 / t**3, 1 / t**2], [0, 0], [0, 0]])
+    return Spline(np.array([0.0, t]), shape.dot(offset[:2])[None])
 
 
 def _hides_a_ramp(durations: Floats, states: Floats, curves: Floats, limits: JointLimits) -> Flags:
     """Segments of a time-optimal plan that are longer than its ramps, so that a quintic through
     their ends overshoots beyond the margins. Ramps and a line give back what was planned."""
     at_a_limit = np.abs(states[:, 1:]) > 0.9 * np.array([limits.velocity, limits.acceleration])
-    riding = at_a_limit.any(axis=(1, 2))
+    riding = np.asarray(at_a_limit.any(axis=(1, 2)))
     quintic = ~np.isnan(states[:, 2, 0])
     chosen: Flags = (riding[:-1] | riding[1:]) & quintic[:-1] & quintic[1:]
     chosen &= durations < _LONGEST_SAMPLE

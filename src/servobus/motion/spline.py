@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Spline:
         self.coefficients = coefficients
         self.duration = float(knots[-1])
         self.joints: int = coefficients.shape[2]
-        self._knots = memoryview(np.ascontiguousarray(knots, float))
+        self._knots = cast(Sequence[float], np.ascontiguousarray(knots, float).data)
 
     @classmethod
     def of_pieces(cls, durations: Floats, coefficients: Floats) -> "Spline":

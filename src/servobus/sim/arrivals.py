@@ -22,7 +22,7 @@ def replay(
 ) -> Iterator[tuple[bytes, Any]]:
     """Lets the last `stall` seconds pass, and gives each datagram and its sender on the way."""
     now = time.time()
-    waiting = []
+    waiting: list[Any] = []
     with contextlib.suppress(OSError):
         while len(waiting) < most:
             waiting.append(receiver.recvmsg(_LONGEST_DATAGRAM, socket.CMSG_SPACE(_TIMESPEC.size)))
