@@ -101,6 +101,6 @@ def plot(runs, file):
         panel.axvline(1e3 / rate, color="#b23b1f", linewidth=0.8, label="one cycle")
         panel.set(title=f"{rate} Hz", xlabel="lateness (ms)")
         panel.spines[["top", "right"]].set_visible(False)
-    panels[RATES[0]].set_ylabel("share of wake-ups that were later")
+    panels[RATES[0]].set_ylabel("share that was later")
     figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     figure.savefig(file, dpi=90)

@@ -191,6 +191,7 @@ class Machine(RuleBasedStateMachine):
         if not self.disturbed:
             assert [rig.axis(name).fault for name in NAMES] == ["", ""]
             assert rig.violations == []
+        rig.switch_to("arm")
         for bus in rig.buses.values():
             if not bus.report.configured:
                 rig.wait(bus.ask(m.Configure()).wait())
@@ -198,7 +199,6 @@ class Machine(RuleBasedStateMachine):
             rig.run(10.0)  # a jammed motor has to cool
         rig.reset_faults()
         rig.activate()
-        rig.switch_to("arm")
         inside = {name: float(np.clip(rig.position(name), -2.9, 2.9)) + 0.05 for name in NAMES}
         assert rig.finish(rig.move_to(inside)).succeeded
 

@@ -150,3 +150,16 @@ def test_a_switch_in_the_step_that_starts_a_push_makes_no_step():
         history = rig.history("a", since)
         steps = np.abs(np.diff(history.setpoint_velocity))
         assert steps[(history.mode[1:] == 2) & (history.mode[:-1] == 2)].max() < 0.21
+
+
+def test_a_stop_during_a_switch_through_a_disable_leaves_the_joint_off_and_without_a_fault():
+    rig = Rig(single("smartris")).activate()
+    switch = rig.send("j", m.Switch(("j_effort",), ("arm",)))
+    rig.run(0.1)
+    rig.stop()
+    rig.until(lambda: switch.done)
+    rig.run(1.0)
+    assert "interrupted" in str(switch.error)
+    assert (rig.truth("j").powered, rig.axis("j").fault) == (False, "")
+    rig.activate()
+    assert rig.finish(rig.move_to({"j": 0.5})).succeeded

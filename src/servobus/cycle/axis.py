@@ -301,9 +301,14 @@ class Axis:
         passing = not drive.capabilities.changes_mode_live and Mode.EFFORT in (mode, self.mode)
         self._follow(Mode.NONE if passing else mode)
         self._entering = mode
-        # Passing through a disable ends in an enable, which a stop must be able to prevent.
-        task = drive.change_mode(mode)
-        yield from self._or_fail(self._interruptible(task) if passing else task)
+        task = self._or_fail(drive.change_mode(mode))
+        try:
+            # Passing through a disable ends in an enable, which a stop must be able to prevent.
+            yield from self._interruptible(task) if passing else task
+        except Refused:
+            if not self.fault:
+                yield from self.disable()
+            raise
         self._entered(mode)
 
     def push(self, pushing: bool) -> None:

@@ -200,6 +200,9 @@ class Connection:
             try:
                 axis.attachment.resting_mode(axis.controller_type)
             except ServobusError as error:
-                problems.append(f"{axis.name}: {error}")
+                user = (
+                    f" (its {kind} controller is active)" if (kind := axis.controller_type) else ""
+                )
+                problems.append(f"{axis.name}: {error}{user}")
         if problems:
             raise DriveError("; ".join(problems))

@@ -82,7 +82,10 @@ class Cycle:
 
     def _move(self, connection: Connection, now: float, missed: float) -> None:
         if missed >= self._watchdog:
-            self._fail_after_stall(missed)
+            self.fail_all(
+                f"the cycle stalled for {missed:.2f} s, beyond the bus's watchdog. "
+                "`servobus doctor` checks this computer's timing"
+            )
         if self._steps_to_check == 0:
             self._steps_to_check = self._steps_per_check
             self.arrays.remember()
@@ -93,14 +96,13 @@ class Cycle:
         for group in self._groups:
             group.step(now, missed)
 
-    def _fail_after_stall(self, missed: float) -> None:
-        cause = (
-            f"the cycle stalled for {missed:.2f} s, beyond the bus's watchdog. "
-            "`servobus doctor` checks this computer's timing"
-        )
+    def fail_all(self, cause: str) -> None:
+        """The set-points cannot be trusted any more, so each drive stops by its own means."""
         for axis in self.axes:
             if axis.powered or axis.occupation == "enabling":
                 axis.fail(cause)
+        for group in self._groups:
+            group.abandon()
 
     def _arrange(self) -> None:
         """Some axis's state has changed: sort the axes anew, and report."""

@@ -186,7 +186,7 @@ class Group:
             yield
 
     def abandon(self) -> None:
-        """The bus is closing: no step will follow."""
+        """End without a ramp: no drive follows our set-points any more."""
         self.interrupt(Outcome(Ending.STOPPED, "the bus was closed"), halt=False)
         self.motion = None
         self._mark_axes()

@@ -5,6 +5,7 @@ is gone, and halts its joints when the client falls silent.
 """
 
 import gc
+import logging
 import select
 import signal
 import socket
@@ -16,6 +17,7 @@ from servobus.buses.registry import master_class
 from servobus.cycle import messages as m
 from servobus.cycle.cycle import Cycle
 from servobus.cycle.handlers.desk import Desk
+from servobus.cycle.memory import prefault
 from servobus.cycle.pipe import Pipe, SharedState
 from servobus.cycle.realtime import Timing, claim
 from servobus.drives.registry import profile
@@ -63,7 +65,15 @@ class CycleProcess:
                 skipped = int(lateness / period)
                 self.timing.missed += skipped
                 due += skipped * period
-            self.serve(due, lateness)
+            try:
+                self.serve(due, lateness)
+            except Exception as error:
+                # Just ending would leave an unguarded drive running. A second crash does end it.
+                if self._told_to_end:
+                    raise
+                logging.getLogger(__name__).exception("a step crashed")
+                cycle.fail_all(f"internal error: {error!r}")
+                self.end()
 
     def serve(self, due: float, lateness: float) -> None:
         """All that happens between two sleeps."""
@@ -131,6 +141,7 @@ def main() -> None:
     process = CycleProcess(cycle, pipe, SharedState(int(sys.argv[2]), len(cycle.axes)))
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, process.end)
+    prefault()
     for warning in claim(cycle.context.bus):
         cycle.context.warn(warning)
     gc.freeze()
