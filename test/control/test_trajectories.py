@@ -293,12 +293,21 @@ def test_a_stall_that_leaves_the_path_by_more_than_the_tolerance_aborts(rig):
     assert "stalled" in rig.finish(goal).message
 
 
-def test_after_lost_frames_the_set_point_goes_back_to_the_joint_and_catches_up(rig):
-    goal = rig.move_to({"a": -2.9}, speed=0.5)
+def test_after_lost_frames_the_set_point_goes_back_to_the_joint_without_a_step(rig):
+    since, goal = rig.now, rig.move_to({"a": -2.9}, speed=0.5)
     rig.run(0.5)
     rig.sims["can"].lose_frames(0.1)
-    rig.run(0.115)
-    assert abs(rig.history("a").setpoint[-1] - rig.truth("a").position) < 0.04
+    assert rig.finish(goal).succeeded
+    assert_within_limits(rig, "a")
+    assert np.abs(np.diff(rig.history("a", since).setpoint)).max() <= 4.0 * 0.004 * 1.05
+
+
+def test_late_answers_beside_a_stall_make_no_step_that_a_drive_would_refuse():
+    rig = Rig(single("hiwin", gear_ratio=60, sim={"position": -2.5})).activate()
+    goal = rig.move_to({"j": 2.9}, speed=0.7)
+    rig.run(0.5)
+    rig.sims["ml"].delay_frames(0.06)
+    rig.stall("j", 0.04)
     assert rig.finish(goal).succeeded
 
 

@@ -20,7 +20,7 @@ from servobus.cycle.motions.stopping import Stopping
 from servobus.cycle.motions.streams import PositionStream, Streamed, VelocityStream
 from servobus.errors import Refused
 from servobus.machine.model import Controller, Machine
-from servobus.motion.limits import JointLimits
+from servobus.motion.limits import Floats, JointLimits
 
 _STREAMS: dict[str, type[Streamed]] = {
     "trajectory": PositionStream,
@@ -61,6 +61,8 @@ class Group:
         self._acceleration = JointLimits.of(joints).acceleration
         self._ticket = Ticket()
         self._marked = False
+        self._slip: Floats | None = None
+        """How far the set-points have yet to go back to joints that missed some."""
         self._prepared: dict[int, Following] = {}
         self._waiting: deque[tuple[Following, Ticket]] = deque()
 
@@ -77,7 +79,9 @@ class Group:
     def step(self, now: float, missed: float) -> None:
         if self.motion:
             if missed or self._context.arrays.slip is not None:
-                self._allow_for_gap(self.motion, missed)
+                self._allow_for_gap(missed)
+            if self._slip is not None:
+                self._fall_back(self.motion, self._slip)
             self.motion.step(now, missed)
         while self._waiting and self._waiting[0][0].due(now):
             following, ticket = self._waiting[0]
@@ -87,7 +91,7 @@ class Group:
                 self._waiting.popleft()
                 self._begin(following, ticket)
 
-    def _allow_for_gap(self, motion: Motion, missed: float) -> None:
+    def _allow_for_gap(self, missed: float) -> None:
         """Without new set-points, a drive in a velocity mode ran on and any other stood still."""
         part, arrays = self._part, self._context.arrays
         ran_on = arrays.setpoint[VELOCITY, part.columns] * part.positioned(by_our_loop=True)
@@ -95,8 +99,18 @@ class Group:
         if arrays.slip is not None:
             slip = arrays.slip[part.columns] * part.positioned(by_our_loop=False)
             slip *= np.abs(slip) > part.limits.goal_tolerance
-            if slip.any():
-                motion.fall_back(slip)
+            self._slip = slip if slip.any() else self._slip
+
+    def _fall_back(self, motion: Motion, slip: Floats) -> None:
+        """No faster than the velocity limit, since a drive may refuse any step."""
+        part = self._part
+        velocity = part.arrays.setpoint[VELOCITY, part.columns]
+        lowest, highest = velocity - part.limits.velocity, velocity + part.limits.velocity
+        share = np.clip(
+            slip, np.minimum(lowest, 0) * part.period, np.maximum(highest, 0) * part.period
+        )
+        motion.fall_back(share)
+        self._slip = slip - share if (slip != share).any() else None
 
     def judge(self, now: float) -> None:
         motion = self.motion
@@ -266,7 +280,7 @@ class Group:
     def _mark_axes(self) -> None:
         if self._marked == self.moving:
             return  # an idle group must not unmark joints that it shares with a moving one
-        self._marked = self.moving
+        self._marked, self._slip = self.moving, None
         for axis in self.axes:
             axis.moving = self.moving
             axis.touch()
