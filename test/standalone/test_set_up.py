@@ -153,3 +153,13 @@ def test_the_ros_wheels_are_pinned():
     ros = [each for each in project["optional-dependencies"]["standalone"] if each[:4] == "ros-"]
     assert ros
     assert all("==" in each.partition(";")[0] for each in ros)
+
+
+def test_cmake_files_are_mended_again_after_numpy_has_changed(tmp_path):
+    file = tmp_path / "share/a/cmake/export_a__rosidl_generator_pyExport.cmake"
+    file.parent.mkdir(parents=True)
+    file.write_text('DIRECTORIES "/kept;/venv/lib/site-packages/numpy/core/include"')
+    wheels.mend_cmake_files(tmp_path)
+    kept, numpy = file.read_text().split('"')[1].split(";")
+    assert kept == "/kept"
+    assert Path(numpy, "numpy/arrayobject.h").is_file()

@@ -7,7 +7,8 @@ from pathlib import Path
 
 PREFIX = Path(sys.prefix)
 _BUILDERS_PYTHON = re.compile(r'/opt/python/[^/;"]+/include/python[^;"]*')
-_BUILDERS_NUMPY = re.compile(r'/opt/python/[^;"]*/numpy/_?core/include')
+# Also the one that we put there, since another version of numpy has another folder.
+_ANY_NUMPY = re.compile(r'(?<=[;"])/[^;"]*/numpy/_?core/include')
 
 
 def in_use() -> bool:
@@ -30,7 +31,7 @@ def mend_cmake_files(prefix: Path = PREFIX) -> None:
     for path in prefix.glob("share/*/cmake/export_*__rosidl_generator_pyExport.cmake"):
         text = path.read_text()
         mended = _BUILDERS_PYTHON.sub(lambda _: sysconfig.get_path("include"), text)
-        mended = _BUILDERS_NUMPY.sub(lambda _: numpy.get_include(), mended)
+        mended = _ANY_NUMPY.sub(lambda _: numpy.get_include(), mended)
         if mended != text:
             # A new file, since an installer may have hard-linked this one to its own cache.
             draft = path.with_suffix(".new")
