@@ -53,6 +53,7 @@ class Machine(RuleBasedStateMachine):
         """Joints whose motion is not ours alone any more: they were jammed, or may coast."""
         self.may_move = True
         self.arrivals = []
+        self.goal = None
 
     def pause(self, seconds):
         self.rig.run(seconds, self.jobs.step)
@@ -99,8 +100,8 @@ class Machine(RuleBasedStateMachine):
 
     @rule(pause=pauses)
     def cancel(self, pause):
-        if goal := getattr(self, "goal", None):
-            self.rig.controller("arm").cancel(goal)
+        if self.goal:
+            self.rig.controller("arm").cancel(self.goal)
         self.pause(pause)
 
     @rule(factor=st.sampled_from([0.0, 0.5, 1.0]), pause=pauses)
@@ -180,6 +181,7 @@ class Machine(RuleBasedStateMachine):
         def settled():
             self.jobs.step()
             busy = self.jobs.jobs or any(lane.desk.busy for lane in rig.lanes.values())
+            busy = busy or (self.goal and not self.goal.done)
             return not busy and all(abs(rig.truth(name).velocity) < 0.01 for name in NAMES)
 
         self.pause(0.15)
@@ -187,7 +189,6 @@ class Machine(RuleBasedStateMachine):
         self.motion_is_smooth_and_within_limits()
         self.success_means_there_and_at_rest()
         self.nothing_has_crashed()
-        assert getattr(self, "goal", None) is None or rig.finish(self.goal, 1.0)
         if not self.disturbed:
             assert [rig.axis(name).fault for name in NAMES] == ["", ""]
             assert rig.violations == []
