@@ -4,6 +4,7 @@ A task runs after a step's inputs are read and before its outputs are written. I
 It may be closed at any `yield`, so what it holds (a mailbox, say) is freed in a `finally`.
 """
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import TypeAlias, TypeVar
 
@@ -32,6 +33,27 @@ class Clock:
                 return False
             yield
         return True
+
+
+class Turns:
+    """Runs tasks one at a time, in the order of their first steps."""
+
+    def __init__(self) -> None:
+        self._queue: deque[object] = deque()
+
+    def __len__(self) -> int:
+        """The task that runs, and those that wait."""
+        return len(self._queue)
+
+    def take(self, task: Task[T]) -> Task[T]:
+        turn = object()
+        self._queue.append(turn)
+        try:
+            while self._queue[0] is not turn:
+                yield
+            return (yield from task)
+        finally:
+            self._queue.remove(turn)
 
 
 def done(value: T) -> Task[T]:

@@ -145,7 +145,7 @@ class _PacedServer(ActionServer):
         data = super().take_data()
         if "goal" in data:
             self._read_at_tick = self._loop.ticks
-            self._loop.poll()
+            self._loop.attend()
         else:
             self._loop.keep_up()
         return data

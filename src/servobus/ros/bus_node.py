@@ -26,7 +26,7 @@ from servobus.ros.forward_face import ForwardFace
 from servobus.ros.hidden import relay_to_manager, serve_questions
 from servobus.ros.lifecycle import PatientLifecycleNode
 from servobus.ros.loop import Loop
-from servobus.ros.process import read_parameters, show_parameters
+from servobus.ros.process import parameters_for, show_parameters
 from servobus.ros.reporting import Diagnostics
 from servobus.ros.services import serve
 from servobus.ros.trajectory_face import TrajectoryFace
@@ -38,9 +38,11 @@ _FINALIZED_FOR = 1.0  # s in which clients can see the last state
 def start_bus_node(loop: Loop, bus_type: str) -> None:
     if bus_type not in ("canopen", "ethercat", "mechatrolink"):
         raise BadInput("the first argument is the bus's type: canopen, ethercat or mechatrolink")
-    parameters = read_parameters(f"{bus_type}_node", _PARAMETERS)
-    if not parameters["machine"]:
-        raise BadInput("no machine file is given. Add `--ros-args -p machine:=FILE`")
+    with parameters_for(f"{bus_type}_node", _PARAMETERS) as parameters:
+        _start(loop, bus_type, parameters)
+
+
+def _start(loop: Loop, bus_type: str, parameters: dict[str, Any]) -> None:
     if parameters["truth"] and not parameters["sim"]:
         raise BadInput("only a simulator knows the `truth`. Set `sim` too")
     file = Path(parameters["machine"])
@@ -89,6 +91,7 @@ class BusNode:
             "shutdown": self._shut_down,
         }
         self.node = node = loop.add(PatientLifecycleNode(loop, name, work))
+        loop.open_lifeline(node)
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
         node.on_change = diagnostics.changed
@@ -99,7 +102,7 @@ class BusNode:
         loop.every(0.0, self._watch)
         loop.on_end = self._end
         bus.listeners.append(self._log_notice)
-        relay_to_manager(loop, node, diagnostics.log, machine, bus)
+        relay_to_manager(loop, diagnostics.log, machine, bus)
         serve_questions(loop, node, bus)
         BusStates(loop, node, diagnostics, bus, publish_period)
         DriveServices(loop, node, diagnostics.log, bus)
@@ -127,7 +130,7 @@ class BusNode:
 
     def _activate(self) -> Task[None]:
         self._check_not_ending()
-        self._loop.overtaking.check_not_overtaken()
+        self._loop.lifeline.check_not_overtaken()
         yield from self._bus.ask(m.Enable()).wait()
 
     def _deactivate(self) -> Task[None]:
@@ -179,7 +182,7 @@ class BusNode:
     def _enable(self, request: Any, _: Any) -> Task[Any]:
         if (state := self.node.state) != "active":
             raise Refused(f"{self._bus.name} is {state}. Activate it first")
-        self._loop.overtaking.check_not_overtaken()
+        self._loop.lifeline.check_not_overtaken()
         return self._bus.ask(m.Enable(tuple(request.joints))).wait()
 
     def _reset_fault(self, request: Any, _: Any) -> Task[None]:

@@ -16,23 +16,21 @@ from servobus.ros.actions import Action, Pursuit
 from servobus.ros.face import doubles
 from servobus.ros.loop import Loop
 from servobus.ros.reporting import Log
-from servobus.ros.services import serve
+from servobus.ros.services import serve, serve_stop
 from servobus.ros.times import seconds
 
 
 class DriveServices:
     def __init__(self, loop: Loop, node: Any, log: Log, bus: BusProxy) -> None:
         self._bus = bus
+        serve_stop(loop, JointCommand, f"{bus.name}/stop", self._stop)
         for kind, leaf, handler in (
-            (JointCommand, "stop", self._stop),
             (JointCommand, "disable", self._disable),
             (ReadParameter, "read_parameter", self._read),
             (WriteParameter, "write_parameter", self._write),
             (SetOutputs, "set_outputs", self._set_outputs),
         ):
-            service = serve(loop, node, kind, f"{bus.name}/{leaf}", handler)
-            if leaf == "stop":
-                loop.overtaking.add_stop(node, service)
+            serve(loop, node, kind, f"{bus.name}/{leaf}", handler)
         for kind, leaf, begin in ((Home, "home", self._home), (Probe, "probe", self._probe)):
             Action(loop, node, kind, f"{bus.name}/{leaf}", begin, partial(log, logging.WARNING))
 

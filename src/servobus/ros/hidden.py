@@ -29,29 +29,29 @@ _EVENTS = "{bus}/_events"
 _ASKABLE = (m.ParameterRequest, m.ListParameters, m.StoreParameters, m.ReadHistory)
 
 
-def relay_to_manager(loop: Loop, node: Any, log: Log, machine: Machine, bus: BusProxy) -> None:
+def relay_to_manager(loop: Loop, log: Log, machine: Machine, bus: BusProxy) -> None:
     """The bus node's end. Its poll comes after the bus's."""
-    server = RelayServer(machine, bus, _sender(node, _EVENTS.format(bus=bus.name)))
-    _listen(loop, node, log, _REQUESTS.format(bus=bus.name), server.deliver)
+    server = RelayServer(machine, bus, _sender(loop, _EVENTS.format(bus=bus.name)))
+    _listen(loop, log, _REQUESTS.format(bus=bus.name), server.deliver)
     loop.polls.append(server.poll)
 
 
-def relayed_bus(loop: Loop, node: Any, log: Log, machine: Machine, name: str) -> BusProxy:
+def relayed_bus(loop: Loop, log: Log, machine: Machine, name: str) -> BusProxy:
     """The manager's end. It is polled at each tick, and at once when something arrives."""
-    channel = RelayChannel(name, _sender(node, _REQUESTS.format(bus=name)))
+    channel = RelayChannel(name, _sender(loop, _REQUESTS.format(bus=name)))
     bus = BusProxy(machine, name, channel)
 
     def deliver(data: bytes) -> None:
         channel.deliver(data)
         bus.poll()
 
-    _listen(loop, node, log, _EVENTS.format(bus=name), deliver)
+    _listen(loop, log, _EVENTS.format(bus=name), deliver)
     loop.polls.append(bus.poll)
     return bus
 
 
-def _sender(node: Any, topic: str) -> Callable[[bytes], None]:
-    publisher = node.create_publisher(UInt8MultiArray, topic, LOSSLESS)
+def _sender(loop: Loop, topic: str) -> Callable[[bytes], None]:
+    publisher = loop.lifeline.node.create_publisher(UInt8MultiArray, topic, LOSSLESS)
     message = UInt8MultiArray()
 
     def send(data: bytes) -> None:
@@ -61,15 +61,14 @@ def _sender(node: Any, topic: str) -> Callable[[bytes], None]:
     return send
 
 
-def _listen(loop: Loop, node: Any, log: Log, topic: str, deliver: Callable[[bytes], None]) -> None:
+def _listen(loop: Loop, log: Log, topic: str, deliver: Callable[[bytes], None]) -> None:
     def take(message: Any) -> None:
         try:
             deliver(message.data.tobytes())
         except BadInput as error:
             log(logging.WARNING, f"{topic}: {error}")
 
-    subscription = node.create_subscription(UInt8MultiArray, topic, take, LOSSLESS)
-    loop.overtaking.add_subscription(subscription)
+    loop.lifeline.subscribe(UInt8MultiArray, topic, take, LOSSLESS)
 
 
 def serve_questions(loop: Loop, node: Any, bus: BusProxy) -> None:

@@ -3,7 +3,7 @@
 import io
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stdout
 from typing import Any, TypeVar
 
@@ -15,7 +15,7 @@ from rclpy.task import Future
 from servobus.core.scheduler import Job, Scheduler, Then
 from servobus.core.tasks import Clock, Task, done
 from servobus.errors import BusError, ServobusError
-from servobus.ros.overtaking import Overtaking
+from servobus.ros.lifeline import Lifeline
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -32,7 +32,8 @@ _LAST_WORDS = 0.1  # s for the last answers to leave before the nodes do
 class Loop:
     """Each tick polls, then does what is due, then takes a step of each task."""
 
-    def __init__(self, resources: ExitStack) -> None:
+    def __init__(self, resources: ExitStack, arguments: Sequence[str] = ()) -> None:
+        """`arguments` are those that ROS was started with."""
         self.resources = resources
         """Closed in reverse order when the loop is over, however it ends."""
         self.clock = Clock(time.monotonic())
@@ -42,7 +43,8 @@ class Loop:
         """Runs before the process ends, while everything is still served."""
         self.ending = False
         self.ticks = 0
-        self.overtaking = Overtaking()
+        self.lifeline = Lifeline()
+        self._arguments = arguments
         self._keeping_up = False
         self._next_overtaking = 0.0
         self._behind_from = math.inf
@@ -57,6 +59,9 @@ class Loop:
         self._nodes.append(node)
         self.resources.callback(self._nodes[-1].destroy_node)
         return node
+
+    def open_lifeline(self, beside: Any) -> None:
+        self.add(self.lifeline.open(beside, self._arguments, self.resources))
 
     def keep_pace(self, period: float) -> None:
         """Before spinning: make the tick a whole fraction of this period."""
@@ -97,8 +102,14 @@ class Loop:
             self.ending, self._status = True, status
             self.start(self.on_end(), ended)
 
-    def poll(self) -> None:
-        """Also for the middle of a long callback, since a poll is our sign of life."""
+    def attend(self) -> None:
+        """For the middle of a long callback: serve stops, and poll, which is our sign of life."""
+        was_keeping_up, self._keeping_up = self._keeping_up, True
+        self.lifeline.take_all()
+        self._poll()
+        self._keeping_up = was_keeping_up
+
+    def _poll(self) -> None:
         for poll in self.polls:
             poll()
 
@@ -107,7 +118,7 @@ class Loop:
         if self._keeping_up or (now := time.monotonic()) < self._next_overtaking:
             return
         self._keeping_up, self._next_overtaking = True, now + _MOST_DELAY
-        self.overtaking.take_all()
+        self.lifeline.take_all()
         if now > self._behind_from:
             self._tick()
         self._keeping_up = False
@@ -118,7 +129,7 @@ class Loop:
         self.clock.now = now = time.monotonic()
         if self._told_to_end():
             self.end()
-        self.poll()
+        self._poll()
         for chore in self._chores:
             if now >= chore.due - self.period / 2:
                 chore.due = max(chore.due + chore.period, now + chore.period - self.period / 2)

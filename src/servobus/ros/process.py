@@ -1,12 +1,13 @@
 """A node's process from start to end. ROS is imported late, once signals are taken care of."""
 
 import atexit
+import faulthandler
 import gc
 import os
 import signal
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
@@ -17,6 +18,7 @@ from servobus.time_slice import ask_for_short_slices
 if TYPE_CHECKING:
     from servobus.ros.loop import Loop
 
+START_TIMEOUT = 90.0
 _SIM_TIME = "use_sim_time is refused: drives move in real time. For simulated drives, set `sim`"
 
 
@@ -29,15 +31,17 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
         atexit.register(signal.signal, number, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
+    arguments = sys.argv if arguments is None else arguments
     try:
         with ExitStack() as resources:
-            _start_ros(resources, sys.argv if arguments is None else arguments)
+            _start_ros(resources, arguments)
             from servobus.ros.loop import Loop
 
-            loop = Loop(resources)
+            loop = Loop(resources, arguments)
             build(loop)
             segments.remove_those_of_killed_nodes()
             resources.enter_context(segments.noting_own_segments())
+            faulthandler.cancel_dump_traceback_later()
             gc.freeze()
             gc.set_threshold(20_000)  # or reading a long goal sets off several full collections
             return loop.spin(lambda: bool(signals))
@@ -53,6 +57,9 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
 
 def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
     ensure_ros()
+    # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
+    faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
+    resources.callback(faulthandler.cancel_dump_traceback_later)
     import rclpy
 
     try:
@@ -63,8 +70,13 @@ def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
     resources.callback(rclpy.try_shutdown)
 
 
-def read_parameters(node_name: str, defaults: Mapping[str, str | bool]) -> dict[str, Any]:
-    """The parameters given on the command line, for use before the real node can be named."""
+@contextmanager
+def parameters_for(node_name: str, defaults: Mapping[str, str | bool]) -> Iterator[dict[str, Any]]:
+    """The parameters given on the command line, read by a stand-in for the real node.
+
+    Make that inside the block. DDS's participant ends with a process's last node, and ending one
+    while others discover it has hung for ever.
+    """
     from rclpy.node import Node
 
     node = Node(
@@ -73,8 +85,14 @@ def read_parameters(node_name: str, defaults: Mapping[str, str | bool]) -> dict[
         start_parameter_services=False,
         automatically_declare_parameters_from_overrides=True,
     )
-    given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
-    node.destroy_node()
+    try:
+        given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
+        yield _checked(given, defaults)
+    finally:
+        node.destroy_node()
+
+
+def _checked(given: Mapping[str, Any], defaults: Mapping[str, str | bool]) -> dict[str, Any]:
     if given.get("use_sim_time"):
         raise BadInput(_SIM_TIME)
     values = {name: given.get(name, default) for name, default in defaults.items()}
@@ -82,6 +100,8 @@ def read_parameters(node_name: str, defaults: Mapping[str, str | bool]) -> dict[
         if type(value) is not type(defaults[name]):
             wanted = "true or false" if isinstance(defaults[name], bool) else "text"
             raise BadInput(f"the parameter `{name}` is {value!r}, and must be {wanted}")
+    if not values["machine"]:
+        raise BadInput("no machine file is given. Add `--ros-args -p machine:=FILE`")
     return values
 
 

@@ -10,17 +10,28 @@ from servobus.errors import Refused, ServobusError
 from servobus.ros.loop import Loop
 
 _MOST_REQUESTS, _WINDOW = 50, 0.25
-_NEVER_REFUSED = ("/stop", "/disable", "/_ask")
+_NEVER_REFUSED = ("/disable", "/_ask")
 
 Handler = Callable[[Any, Any], Task[object] | None]
 """Fills in the response to a request: at once, or as a task."""
 
 
-def serve(loop: Loop, node: Any, kind: Any, name: str, handler: Handler) -> Any:
+def serve(loop: Loop, node: Any, kind: Any, name: str, handler: Handler) -> None:
     """`success` (or `ok`) is true unless the handler raises; `message` is then the error's."""
     service = node.create_service(kind, name, handler)
     answer_later(loop, service, handler if name.endswith(_NEVER_REFUSED) else _paced(handler))
-    return service
+
+
+def serve_stop(loop: Loop, kind: Any, name: str, handler: Handler) -> None:
+    """As `serve`, but on the lifeline, and never refused."""
+
+    def stop(request: Any, response: Any) -> Task[object] | None:
+        loop.lifeline.note_stop()
+        return handler(request, response)
+
+    service = loop.lifeline.node.create_service(kind, name, stop)
+    answer_later(loop, service, stop)
+    loop.lifeline.add_service(service)
 
 
 def _paced(handler: Handler) -> Handler:
@@ -48,8 +59,9 @@ def answer_later(loop: Loop, service: Any, handler: Handler) -> None:
     """
     send = service.send_response
 
-    def begin(exchange: tuple[Any, Any], header: object) -> None:
+    def begin(exchange: tuple[Any, Any], header: Any) -> None:
         request, response = exchange
+        loop.lifeline.request_sent_at = header.source_timestamp
 
         def work() -> Task[None]:
             yield from handler(request, response) or ()

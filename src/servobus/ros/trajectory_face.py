@@ -94,7 +94,7 @@ class TrajectoryFace(Face[TrajectoryController]):
             Point(seconds(p.time_from_start), p.positions, p.velocities, p.accelerations, p.effort)
             for p in message.points
         ]
-        self._loop.poll()
+        self._loop.attend()
         return Trajectory(message.joint_names, points, monotonic_of(message.header.stamp))
 
     def _echo(self, message: Any) -> Task[None]:

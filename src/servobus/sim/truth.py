@@ -29,21 +29,29 @@ class TruthLog:
         self._cycle = min(0.5 * period, IDLE_INTERVAL)  # a cycle's frames may come one by one
         self._since_row = IDLE_INTERVAL
         self._since_flush = 0.0
+        self._unix_time: float | None = None
+        """Of the latest sample, unless it has its rows."""
 
     def sample(self, unix_time: float, elapsed: float, master_heard: bool) -> None:
         """Write rows if they are due, `elapsed` seconds after the last call."""
+        self._unix_time = unix_time
         self._since_row += elapsed
         self._since_flush += elapsed
         if self._since_row >= (self._cycle if master_heard else 0.9 * IDLE_INTERVAL):
-            self._since_row = 0.0
-            stamp = f"{unix_time:.6f}"
-            self._rows.writerows(
-                (stamp, name, f"{truth.position:.9f}", f"{truth.velocity:.9f}", int(truth.powered))
-                for name, truth in self._truths.items()
-            )
+            self._write_rows()
         if self._since_flush >= 0.9 * FLUSH_INTERVAL:
             self._since_flush = 0.0
             self._file.flush()
 
     def close(self) -> None:
-        self._file.close()
+        """The last rows show how the mechanisms were left."""
+        with self._file:
+            if self._unix_time is not None:
+                self._write_rows()
+
+    def _write_rows(self) -> None:
+        stamp, self._unix_time, self._since_row = f"{self._unix_time:.6f}", None, 0.0
+        self._rows.writerows(
+            (stamp, name, f"{truth.position:.9f}", f"{truth.velocity:.9f}", int(truth.powered))
+            for name, truth in self._truths.items()
+        )

@@ -1,13 +1,12 @@
 """Requests that open the bus, and that put torque on and take it off."""
 
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 from servobus.core.drive import Mode, State
 from servobus.core.master import Identity
-from servobus.core.tasks import Task, checked, together
+from servobus.core.tasks import Task, Turns, checked, together
 from servobus.cycle import messages as m
 from servobus.cycle.axis import Axis
 from servobus.cycle.connection import Connection, for_each
@@ -47,21 +46,11 @@ class Power:
 
     def __init__(self, cycle: Cycle) -> None:
         self._cycle = cycle
-        self._turns: deque[object] = deque()
+        self._turns = Turns()
         self._cleanups = 0
 
-    def in_turn(self, task: Task[T]) -> Task[T]:
-        turn = object()
-        self._turns.append(turn)
-        try:
-            while self._turns[0] is not turn:
-                yield
-            return (yield from task)
-        finally:
-            self._turns.remove(turn)
-
     def configure(self, _: m.Configure) -> Task[None]:
-        return self.in_turn(self._configure())
+        return self._turns.take(self._configure())
 
     def _configure(self) -> Task[None]:
         cycle = self._cycle
@@ -102,14 +91,14 @@ class Power:
         return connection.using(checked(task, still_wanted))
 
     def connect(self, _: m.Connect) -> Task[None]:
-        return self.in_turn(self._connect())
+        return self._turns.take(self._connect())
 
     def _connect(self) -> Task[None]:
         connection = self._open_unused()
         yield from self._or_close(connection, connection.connect())
 
     def scan(self, _: m.Scan) -> Task[list[Identity]]:
-        return self.in_turn(self._scan())
+        return self._turns.take(self._scan())
 
     def _scan(self) -> Task[list[Identity]]:
         connection = self._open_unused()
@@ -126,7 +115,7 @@ class Power:
     def cleanup(self, _: m.Cleanup) -> Task[None]:
         self._cleanups += 1
         groups = self.halt(self._cycle.axes, "the bus is being closed")
-        return self.in_turn(self._cleanup(groups))
+        return self._turns.take(self._cleanup(groups))
 
     def _cleanup(self, groups: Sequence[Group]) -> Task[None]:
         cycle = self._cycle
@@ -141,7 +130,7 @@ class Power:
 
     def enable(self, request: m.Enable) -> Task[None]:
         axes = find_axes(self._cycle, request.joints)
-        return self.in_turn(self._enable(axes, [axis.stops for axis in axes]))
+        return self._turns.take(self._enable(axes, [axis.stops for axis in axes]))
 
     def _enable(self, axes: Sequence[Axis], stops: list[int]) -> Task[None]:
         def not_stopped() -> None:
@@ -179,7 +168,7 @@ class Power:
     def disable(self, request: m.Disable) -> Task[None]:
         axes = find_axes(self._cycle, request.joints)
         reason = f"{', '.join(axis.name for axis in axes)} was disabled on request"
-        return self.in_turn(self._disable(axes, self.halt(axes, reason)))
+        return self._turns.take(self._disable(axes, self.halt(axes, reason)))
 
     def halt(self, axes: Sequence[Axis], reason: str) -> list[Group]:
         """Start to stop these joints and their controllers, which it gives."""
@@ -210,7 +199,7 @@ class Power:
         yield from for_each(on, lambda axis: axis.start("disabling", axis.disable()).wait())
 
     def reset_fault(self, request: m.ResetFault) -> Task[None]:
-        return self.in_turn(self._reset_fault(find_axes(self._cycle, request.joints)))
+        return self._turns.take(self._reset_fault(find_axes(self._cycle, request.joints)))
 
     def _reset_fault(self, axes: Sequence[Axis]) -> Task[None]:
         cycle, connection = self._cycle, self._cycle.connection
@@ -238,7 +227,7 @@ class Power:
             raise DriveError(f"the fault came back: {axis.fault.text}", axis.fault.code)
 
     def switch(self, request: m.Switch) -> Task[None]:
-        return self.in_turn(self._switch(request))
+        return self._turns.take(self._switch(request))
 
     def _switch(self, request: m.Switch) -> Task[None]:
         groups = self._cycle.groups

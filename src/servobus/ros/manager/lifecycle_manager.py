@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from servobus.core.tasks import Task
 from servobus.cycle.checks import load_checked
-from servobus.errors import BadInput, BusError, Refused, ServobusError
+from servobus.errors import BusError, Refused, ServobusError
 from servobus.machine.describe import robot_description
 from servobus.machine.model import Machine
 from servobus.ros.hidden import relayed_bus
@@ -27,9 +27,9 @@ from servobus.ros.manager.processes import MANAGER, READY, SHUTTING_DOWN
 from servobus.ros.manager.remote_peer import RemotePeer
 from servobus.ros.manager.sequences import Sequences
 from servobus.ros.manager.supervision import Supervision
-from servobus.ros.process import named, read_parameters, show_parameters
+from servobus.ros.process import named, parameters_for, show_parameters
 from servobus.ros.reporting import Diagnostics
-from servobus.ros.services import serve
+from servobus.ros.services import serve, serve_stop
 from servobus.ros.topics import LATCHED
 
 _PARAMETERS: dict[str, str | bool] = {"machine": "", "activate": False, "publish_description": True}
@@ -38,10 +38,8 @@ _LAST_STOP = 1.0
 
 
 def start_manager(loop: Loop) -> None:
-    parameters = read_parameters(MANAGER, _PARAMETERS)
-    if not parameters["machine"]:
-        raise BadInput("no machine file is given. Add `--ros-args -p machine:=FILE`")
-    LifecycleManager(loop, load_checked(Path(parameters["machine"])), parameters)
+    with parameters_for(MANAGER, _PARAMETERS) as parameters:
+        LifecycleManager(loop, load_checked(Path(parameters["machine"])), parameters)
 
 
 class LifecycleManager:
@@ -50,9 +48,10 @@ class LifecycleManager:
         self._machine = machine
         self._node = node = loop.add(Node(**named(MANAGER)))
         loop.resources.enter_context(claim(node.get_namespace()))
+        loop.open_lifeline(node)
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
-        buses = {n: relayed_bus(loop, node, diagnostics.log, machine, n) for n in machine.buses}
+        buses = {n: relayed_bus(loop, diagnostics.log, machine, n) for n in machine.buses}
         peers = {name: RemotePeer(loop, node, bus) for name, bus in buses.items()}
         self._peers = list(peers.values())
         self._sequences = sequences = Sequences(self._peers)
@@ -76,9 +75,10 @@ class LifecycleManager:
             ("reset_faults", sequences.reset_faults, "no fault is left. `activate` enables again"),
         ):
             answer = partial(self._answer, name, sequence, success)
-            service = serve(loop, node, Trigger, f"{MANAGER}/{name}", answer)
             if name == "stop":
-                loop.overtaking.add_stop(node, service)
+                serve_stop(loop, Trigger, f"{MANAGER}/{name}", answer)
+            else:
+                serve(loop, node, Trigger, f"{MANAGER}/{name}", answer)
         loop.start(self._bring_up(parameters["activate"]), self._brought_up)
 
     def _answer(
@@ -87,7 +87,7 @@ class LifecycleManager:
         if self._loop.ending and name != "stop":
             raise Refused("the manager is shutting down")
         if name == "activate":
-            self._loop.overtaking.check_not_overtaken()
+            self._loop.lifeline.check_not_overtaken()
         try:
             task = sequence()
             if name in ("configure", "activate", "reset_faults"):

@@ -38,9 +38,9 @@ class RemotePeer(Peer):
         self._last_error = node.create_client(Trigger, LAST_ERROR.format(bus=name))
         self._commands = {
             service: node.create_client(JointCommand, f"{name}/{service}")
-            for service in ("enable", "disable", "stop", "reset_fault")
+            for service in ("enable", "disable", "reset_fault")
         }
-        loop.overtaking.add_client(self._commands["stop"])
+        self._commands["stop"] = loop.lifeline.client(JointCommand, f"{name}/stop")
         node.create_subscription(TransitionEvent, f"{name}/transition_event", self._hear, 10)
         loop.every(0.0, self._listen)
         loop.start(self._follow())

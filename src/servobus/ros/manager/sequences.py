@@ -1,11 +1,10 @@
 """The lifecycle of all buses: order, rollback, and stops that overtake."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from servobus.core.drive import State
-from servobus.core.tasks import Task, together
+from servobus.core.tasks import Task, Turns, together
 from servobus.cycle.messages import AxisReport
 from servobus.errors import Refused, ServobusError
 from servobus.ros.manager.peer import Peer
@@ -27,7 +26,7 @@ class Sequences:
 
     def __init__(self, peers: Sequence[Peer]) -> None:
         self._peers = peers
-        self._turns: deque[object] = deque()
+        self._turns = Turns()
         self._stops = 0
 
     @property
@@ -59,19 +58,15 @@ class Sequences:
     def _in_turn(self, task: Task[None], may_refuse: bool = True) -> Task[None]:
         if may_refuse and len(self._turns) > MOST_WAITING:
             raise Refused(f"{MOST_WAITING} requests are waiting already. Wait for their answers")
-        turn = object()
-        self._turns.append(turn)
+        yield from self._turns.take(self._then_catch_up(task))
+
+    def _then_catch_up(self, task: Task[None]) -> Task[None]:
         try:
-            while self._turns[0] is not turn:
-                yield
-            try:
-                yield from task
-            except ServobusError:
-                yield from self._catch_up()
-                raise
+            yield from task
+        except ServobusError:
             yield from self._catch_up()
-        finally:
-            self._turns.remove(turn)
+            raise
+        yield from self._catch_up()
 
     def _catch_up(self) -> Task[None]:
         """So that a goal sent right after the answer meets the new state."""

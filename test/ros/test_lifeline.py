@@ -7,7 +7,7 @@ from std_srvs.srv import Trigger
 from support.ros_domain import Domain
 
 from servobus.ros.loop import Loop
-from servobus.ros.services import serve
+from servobus.ros.services import serve, serve_stop
 
 
 def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch):
@@ -19,9 +19,10 @@ def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch)
         resources.callback(rclpy.try_shutdown)
         loop, client = Loop(resources), domain.client()
         node = loop.add(rclpy.create_node("bus"))
+        loop.open_lifeline(node)
 
         def enable(*_):
-            loop.overtaking.check_not_overtaken()
+            loop.lifeline.check_not_overtaken()
             served.append("enable")
 
         def busy(*_):
@@ -39,10 +40,9 @@ def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch)
 
         serve(loop, node, Trigger, "bus/busy", busy)
         serve(loop, node, Trigger, "bus/enable", enable)
-        stop = serve(loop, node, Trigger, "bus/stop", lambda *_: served.append("stop"))
-        loop.overtaking.add_stop(node, stop)
+        serve_stop(loop, Trigger, "bus/stop", lambda *_: served.append("stop"))
         loop.start(script())
         loop.spin(lambda: False)
         assert served == ["stop", "enable"]
         assert [client.finish(answer).success for answer in answers] == [False, True, True]
-        assert "a stop overtook" in answers[0].result().message
+        assert "a stop was sent after this request" in answers[0].result().message
