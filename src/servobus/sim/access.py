@@ -12,9 +12,12 @@ Objects = dict[tuple[int, int], Entry]
 class AbortCode(IntEnum):
     TOGGLE_NOT_ALTERNATED = 0x0503_0000
     UNKNOWN_COMMAND = 0x0504_0001
+    OUT_OF_MEMORY = 0x0504_0005
     UNSUPPORTED_ACCESS = 0x0601_0000
     WRITE_ONLY = 0x0601_0001
     READ_ONLY = 0x0601_0002
+    SUBINDEX_0_NOT_ZERO = 0x0601_0003  # this one and the next are CoE's
+    NO_COMPLETE_ACCESS = 0x0601_0004
     NO_OBJECT = 0x0602_0000
     NOT_MAPPABLE = 0x0604_0041
     PDO_TOO_LONG = 0x0604_0042
@@ -90,3 +93,8 @@ def number(objects: Objects, index: int, subindex: int = 0, default: int = 0) ->
     """The stored value of an integer object, or `default` where the device has none."""
     entry = objects.get((index, subindex))
     return default if entry is None else cast(int, entry.value)
+
+
+def listed(objects: Objects, index: int) -> list[int]:
+    """The entries of an array that its sub-index 0 counts."""
+    return [number(objects, index, sub) for sub in range(1, number(objects, index) + 1)]

@@ -9,7 +9,7 @@ from typing import Any
 
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
-_LONGEST_DATAGRAM = 4096
+_LONGEST_DATAGRAM = 4096  # an Ethernet frame fits, and so do 62 stations of 48 bytes
 _PROMPT = 0.0002  # seconds: not worth a step of the mechanisms
 
 

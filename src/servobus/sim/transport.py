@@ -59,8 +59,8 @@ class Transport(ABC):
     def pump(self) -> bool:
         """Serve all that waits and send all that is due, without blocking or advancing time.
 
-        It is called after each `advance`, which comes every few milliseconds and whenever a
-        descriptor is readable. Returns whether a master was heard.
+        Unless `knows_arrivals`, it is called after each `advance`, which comes every few
+        milliseconds and whenever a descriptor is readable. Returns whether a master was heard.
         """
 
     def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:

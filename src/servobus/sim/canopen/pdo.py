@@ -2,7 +2,7 @@
 
 import math
 
-from servobus.sim.access import AbortCode, Objects, encode, number, size_of, store
+from servobus.sim.access import AbortCode, Objects, encode, listed, number, size_of, store
 from servobus.sim.canopen.traits import CanopenTraits
 from servobus.sim.dictionary import Abort, Entry
 
@@ -46,8 +46,7 @@ class Pdo:
         self.fields: list[tuple[Entry | None, int]] = []
         self._triggers: list[Entry] = []
         events = self._traits.event_objects
-        for subindex in range(1, number(objects, record + MAP_OFFSET) + 1):
-            index, sub, bits = _unpack(number(objects, record + MAP_OFFSET, subindex))
+        for index, sub, bits in map(_unpack, listed(objects, record + MAP_OFFSET)):
             entry = objects.get((index, sub)) if index > LAST_DUMMY else None
             self.fields.append((entry, bits // 8))
             if entry is not None and (events is None or index in events):

@@ -66,5 +66,5 @@ class Status(IntEnum):
     DEVIATION = 0x2000  # by mode: following error, speed deviation, homing error
 
 
-SAVE = 0x65766173
-LOAD = 0x64616F6C
+# The signatures of 0x1010 and 0x1011
+SAVE, LOAD = int.from_bytes(b"save", "little"), int.from_bytes(b"load", "little")

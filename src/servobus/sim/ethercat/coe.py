@@ -4,10 +4,10 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from servobus.sim.access import Objects, encode, find, size_of, store
+from servobus.sim.access import AbortCode, Objects, encode, find, size_of, store
 from servobus.sim.dictionary import Abort, Entry
 from servobus.sim.ethercat import pdo
-from servobus.sim.ethercat.codes import SdoAbort, Service
+from servobus.sim.ethercat.codes import Service
 from servobus.sim.ethercat.traits import EthercatTraits
 
 SDO = struct.Struct("<HBHB")  # CoE header, command, index, sub-index
@@ -22,11 +22,11 @@ RESPONSE = Service.SDO_RESPONSE << 12
 
 # Asking for an object that is absent or fixed is a fair question. These are plain mistakes.
 BREACHES = {
-    SdoAbort.TOGGLE_BIT,
-    SdoAbort.UNKNOWN_COMMAND,
-    SdoAbort.SUBINDEX_0_NOT_ZERO,
-    SdoAbort.LENGTH_MISMATCH,
-    SdoAbort.WRONG_STATE,
+    AbortCode.TOGGLE_NOT_ALTERNATED,
+    AbortCode.UNKNOWN_COMMAND,
+    AbortCode.SUBINDEX_0_NOT_ZERO,
+    AbortCode.LENGTH_MISMATCH,
+    AbortCode.WRONG_STATE,
 }
 
 
@@ -70,16 +70,16 @@ class SdoServer:
                     return self._start_upload(command, room)
                 return self._start_download(command, request[SDO.size :])
             if transfer is None or transfer.segments != kind:
-                raise Abort(SdoAbort.UNKNOWN_COMMAND)
+                raise Abort(AbortCode.UNKNOWN_COMMAND)
             if command & TOGGLE != transfer.toggle:
-                raise Abort(SdoAbort.TOGGLE_BIT)
+                raise Abort(AbortCode.TOGGLE_NOT_ALTERNATED)
             transfer.toggle ^= TOGGLE
             if kind == UPLOAD_SEGMENT:
                 return self._upload_segment(transfer, command, room)
             return self._download_segment(transfer, command, request[SEGMENT_HEAD:])
         except Abort as abort:
             if abort.code in BREACHES:
-                reason = SdoAbort(abort.code).name
+                reason = AbortCode(abort.code).name
                 self._violation(f"SDO 0x{self._index:04X}:{self._subindex}: {abort}, {reason}")
             head = SDO.pack(Service.SDO_REQUEST << 12, ABORT, self._index, self._subindex)
             return head + struct.pack("<I", abort.code)
@@ -116,7 +116,7 @@ class SdoServer:
         else:
             size = int.from_bytes(body[:4], "little")
             if size > LONGEST_DOWNLOAD:
-                raise Abort(SdoAbort.OUT_OF_MEMORY)
+                raise Abort(AbortCode.OUT_OF_MEMORY)
             if size > len(body) - 4:
                 self._entry(self._subindex)
                 self._transfer = Transfer(DOWNLOAD_SEGMENT, body[4:], size, complete)
@@ -130,7 +130,7 @@ class SdoServer:
         transfer.data += part
         missing = transfer.size - len(transfer.data)
         if missing < 0 or (missing and command & LAST_SEGMENT):
-            raise Abort(SdoAbort.LENGTH_MISMATCH)
+            raise Abort(AbortCode.LENGTH_MISMATCH)
         if command & LAST_SEGMENT:
             self._store(transfer.data, transfer.complete)
         else:
@@ -143,16 +143,16 @@ class SdoServer:
     def _read(self, subindex: int) -> bytes:
         entry = self._entry(subindex)
         if not entry.readable or (self._index in pdo.MAPS and not self._traits.assignment_readable):
-            raise Abort(SdoAbort.WRITE_ONLY)
+            raise Abort(AbortCode.WRITE_ONLY)
         return encode(entry)
 
     def _write(self, subindex: int, data: bytes) -> None:
         entry = self._entry(subindex)
         if not entry.writable or pdo.is_fixed(self._traits, self._index):
-            raise Abort(SdoAbort.READ_ONLY)
+            raise Abort(AbortCode.READ_ONLY)
         if entry.kind != "s":
             if len(data) != size_of(entry):
-                raise Abort(SdoAbort.LENGTH_MISMATCH)
+                raise Abort(AbortCode.LENGTH_MISMATCH)
             value = int.from_bytes(data, "little")
             pdo.check_write(self._objects, self._state(), self._index, subindex, value)
         store(entry, data)
@@ -160,10 +160,10 @@ class SdoServer:
     def _check_complete_access(self) -> None:
         offered = self._traits.complete_access and not self._traits.complete_access_broken
         if not offered or self._subindex > 1:
-            raise Abort(SdoAbort.UNSUPPORTED_ACCESS)
+            raise Abort(AbortCode.UNSUPPORTED_ACCESS)
         self._entry(0)
         if (self._index, 1) not in self._objects:
-            raise Abort(SdoAbort.NO_COMPLETE_ACCESS)
+            raise Abort(AbortCode.NO_COMPLETE_ACCESS)
 
     def _subindices(self, count: int) -> list[int]:
         return [sub for sub in range(1, count + 1) if (self._index, sub) in self._objects]
@@ -185,7 +185,7 @@ class SdoServer:
         subindices = self._subindices(count[0]) if count else []
         sizes = [size_of(self._entry(sub)) for sub in subindices]
         if not count or len(data) < sum(sizes):
-            raise Abort(SdoAbort.LENGTH_MISMATCH)
+            raise Abort(AbortCode.LENGTH_MISMATCH)
         resized = self._subindex == 0 and self._entry(0).writable
         if resized:
             self._write(0, b"\0")

@@ -3,10 +3,11 @@
 import struct
 from collections.abc import Generator
 
+from servobus.sim.access import AbortCode
 from servobus.sim.dictionary import Abort
 from servobus.sim.ethercat import coe
 from servobus.sim.ethercat.chain import Chain
-from servobus.sim.ethercat.codes import MAILBOX_FULL, Command, Register, SdoAbort, Service
+from servobus.sim.ethercat.codes import MAILBOX_FULL, Command, Register, Service
 from servobus.sim.ethercat.mailbox import HEADER, TYPE_COE
 
 SEND_TIMEOUT, RECEIVE_TIMEOUT = 0.02, 0.7  # SOEM's, for a slave that is silent
@@ -88,7 +89,7 @@ class SdoClient:
         head = coe.SDO.pack(REQUEST, coe.UPLOAD | coe.COMPLETE * ca, index, subindex)
         answer = yield from self._ask(head + bytes(4), head[3:])
         if answer[2] & 0xE0 != coe.UPLOAD:
-            raise Abort(SdoAbort.UNKNOWN_COMMAND)
+            raise Abort(AbortCode.UNKNOWN_COMMAND)
         if answer[2] & coe.EXPEDITED:
             return answer[6 : 10 - (answer[2] >> 2 & 3)]
         size, data, toggle = int.from_bytes(answer[6:10], "little"), answer[10:], 0

@@ -3,25 +3,15 @@
 import struct
 from collections.abc import Callable
 
-from servobus.sim.access import Objects, encode, size_of
+from servobus.sim.access import AbortCode, Objects, encode, listed, number, size_of
 from servobus.sim.dictionary import Abort, Entry
-from servobus.sim.ethercat.codes import SdoAbort, State
+from servobus.sim.ethercat.codes import State
 from servobus.sim.ethercat.traits import EthercatTraits
 
 OUTPUTS, INPUTS = 0x1C12, 0x1C13
 MAPS = {OUTPUTS: range(0x1600, 0x1800), INPUTS: range(0x1A00, 0x1C00)}
 SYNC_TYPES = (0x1C32, 0x1C33)
 FIRST_REAL_INDEX = 0x1000  # lower indices name data types, and pad a map
-
-
-def number(objects: Objects, index: int, subindex: int) -> int:
-    entry = objects.get((index, subindex))
-    return 0 if entry is None else int(entry.get() if entry.get else entry.value)
-
-
-def listed(objects: Objects, index: int) -> list[int]:
-    """The entries of an array that its sub-index 0 counts."""
-    return [number(objects, index, sub) for sub in range(1, number(objects, index, 0) + 1)]
 
 
 def assignment_of(index: int) -> int | None:
@@ -61,35 +51,35 @@ def check_write(objects: Objects, state: int, index: int, subindex: int, value: 
     """Abort a write that breaks the rules for maps, assignments and sync types."""
     assignment = assignment_of(index)
     if state != State.PRE_OP and (assignment or (index in SYNC_TYPES and subindex == 1)):
-        raise Abort(SdoAbort.WRONG_STATE)
+        raise Abort(AbortCode.WRONG_STATE)
     if assignment is None:
         return
     if subindex == 0:
         if (index, value) not in objects:
-            raise Abort(SdoAbort.VALUE_TOO_HIGH)
+            raise Abort(AbortCode.VALUE_TOO_HIGH)
         items = [number(objects, index, sub) for sub in range(1, value + 1)]
     elif number(objects, index, 0):
-        raise Abort(SdoAbort.SUBINDEX_0_NOT_ZERO)
+        raise Abort(AbortCode.SUBINDEX_0_NOT_ZERO)
     else:
         items = [value] if value else []
     for item in items:
         if index == assignment:
             if item not in MAPS[index] or (item, 0) not in objects or items.count(item) > 1:
-                raise Abort(SdoAbort.VALUE_RANGE)
+                raise Abort(AbortCode.INVALID_VALUE)
         elif item >> 16 >= FIRST_REAL_INDEX:
             entry = _mapped(objects, item)
             if not (entry.rx_mappable if assignment == OUTPUTS else entry.tx_mappable):
-                raise Abort(SdoAbort.NOT_MAPPABLE)
+                raise Abort(AbortCode.NOT_MAPPABLE)
         elif not item & 0xFF:
-            raise Abort(SdoAbort.NOT_MAPPABLE)
+            raise Abort(AbortCode.NOT_MAPPABLE)
 
 
 def _mapped(objects: Objects, item: int) -> Entry:
     entry = objects.get((item >> 16, item >> 8 & 0xFF))
     if entry is None:
-        raise Abort(SdoAbort.NO_OBJECT)
+        raise Abort(AbortCode.NO_OBJECT)
     if item & 0xFF != 8 * size_of(entry):
-        raise Abort(SdoAbort.NOT_MAPPABLE)
+        raise Abort(AbortCode.NOT_MAPPABLE)
     return entry
 
 
@@ -110,7 +100,7 @@ class Image:
                 padding += item & 0xFF
                 continue
             if padding % 8:
-                raise Abort(SdoAbort.NOT_MAPPABLE)
+                raise Abort(AbortCode.NOT_MAPPABLE)
             entry = _mapped(objects, item)
             layout += f"{padding // 8}x{size_of(entry) if entry.kind == 's' else ''}{entry.kind}"
             padding = 0

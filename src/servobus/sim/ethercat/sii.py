@@ -2,9 +2,9 @@
 
 import struct
 
-from servobus.sim.access import Objects
+from servobus.sim.access import Objects, listed, number
 from servobus.sim.ethercat.codes import Category
-from servobus.sim.ethercat.pdo import INPUTS, OUTPUTS, listed, number
+from servobus.sim.ethercat.pdo import INPUTS, OUTPUTS
 from servobus.sim.ethercat.traits import EthercatTraits
 
 SM_CONTROL = (0x26, 0x22, 0x64, 0x20)  # mailbox out, mailbox in, outputs with watchdog, inputs

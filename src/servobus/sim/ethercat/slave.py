@@ -4,7 +4,7 @@ import dataclasses
 import struct
 from collections.abc import Callable
 
-from servobus.sim.access import Objects
+from servobus.sim.access import Objects, number
 from servobus.sim.dictionary import Abort, Device
 from servobus.sim.ethercat import pdo
 from servobus.sim.ethercat.clock import NEVER, Clock, Oscillator
@@ -248,26 +248,26 @@ class Slave:
             return Refusal(AlCode.PLL_ERROR, "the clock is far from the reference clock")
         return None
 
-    def _sync_manager(self, number: int) -> tuple[int, int, int, int]:
-        return SYNC_MANAGER.unpack_from(self.memory, Register.SM + 8 * number)
+    def _sync_manager(self, sm: int) -> tuple[int, int, int, int]:
+        return SYNC_MANAGER.unpack_from(self.memory, Register.SM + 8 * sm)
 
-    def _check_sync_manager(self, number: int, address: int, size: int, code: AlCode) -> None:
-        found_address, found_size, control, active = self._sync_manager(number)
+    def _check_sync_manager(self, sm: int, address: int, size: int, code: AlCode) -> None:
+        found_address, found_size, control, active = self._sync_manager(sm)
         if not active & 1:
             found_size = 0
-        same_mode = not (control ^ SM_CONTROL[number]) & MODE_AND_DIRECTION
+        same_mode = not (control ^ SM_CONTROL[sm]) & MODE_AND_DIRECTION
         if found_size != size or (size and not (found_address == address and same_mode)):
             raise Refusal(
                 code,
-                f"SM{number} needs {size} bytes at 0x{address:04X} with control "
-                f"0x{SM_CONTROL[number]:02X}, and has {found_size} at 0x{found_address:04X} "
+                f"SM{sm} needs {size} bytes at 0x{address:04X} with control "
+                f"0x{SM_CONTROL[sm]:02X}, and has {found_size} at 0x{found_address:04X} "
                 f"with 0x{control:02X}",
             )
 
     def _check_mailboxes(self) -> None:
         if self.traits.coe:
-            for number, area in enumerate((self.traits.mailbox_out, self.traits.mailbox_in)):
-                self._check_sync_manager(number, *area, AlCode.INVALID_MAILBOX_CONFIGURATION)
+            for sm, area in enumerate((self.traits.mailbox_out, self.traits.mailbox_in)):
+                self._check_sync_manager(sm, *area, AlCode.INVALID_MAILBOX_CONFIGURATION)
 
     def _check_process_data(self) -> None:
         outputs = (self.traits.outputs_address, self.outputs.size)
@@ -295,6 +295,6 @@ class Slave:
             raise Refusal(AlCode.INVALID_DC_SYNC_CONFIGURATION, "SYNC0 must start in PRE-OP")
         if 0 < cycle < round(traits.min_cycle * 1e9):
             raise Refusal(AlCode.DC_SYNC0_CYCLE_TIME, f"a SYNC0 cycle of {cycle} ns is too short")
-        found = (*(pdo.number(self.objects, index, 1) for index in pdo.SYNC_TYPES), cycle > 0)
+        found = (*(number(self.objects, index, 1) for index in pdo.SYNC_TYPES), cycle > 0)
         if traits.sync_types is not None and found not in traits.sync_types:
             raise Refusal(AlCode.INCONSISTENT_SETTINGS, f"sync types and SYNC0 are {found}")

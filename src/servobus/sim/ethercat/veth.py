@@ -81,33 +81,25 @@ class VethTransport(Transport):
         return [self._packets.fileno()]
 
     def pump(self) -> bool:
-        heard = False
-        # Nothing more waits, or someone took the link down: both leave nothing to do.
-        with contextlib.suppress(OSError):
-            self._send_due()
-            for _ in range(FRAMES_A_PUMP):
-                self._pass(self._packets.recv(2048))
-                heard = True
-        return heard
+        return self.catch_up(0.0, lambda seconds: None)
 
     def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
         heard = False
         for frame, _ in replay(self._packets, FRAMES_A_PUMP, stall, run):
             self._pass(frame)
             heard = True
-        with contextlib.suppress(OSError):
-            self._send_due()
+        self._send_due()
         return heard
 
     def _pass(self, frame: bytes) -> None:
         if answer := self._chain.frame(frame):
             self._held.append(answer)
-            with contextlib.suppress(OSError):
-                self._send_due()
+            self._send_due()
 
     def _send_due(self) -> None:
-        while self._held and not self._chain.delays_frames:
-            self._packets.send(self._held.popleft())
+        with contextlib.suppress(OSError):  # someone took the link down
+            while self._held and not self._chain.delays_frames:
+                self._packets.send(self._held.popleft())
 
     def close(self) -> None:
         if self._packets.fileno() >= 0:

@@ -8,11 +8,10 @@ from collections.abc import Callable
 from servobus.errors import BadInput, BusError
 from servobus.machine.model import MechatrolinkBus
 from servobus.sim.arrivals import replay, stamp_arrivals
-from servobus.sim.mechatrolink.bus import Reply, SimulatedMechatrolinkBus
+from servobus.sim.mechatrolink.bus import SimulatedMechatrolinkBus
 from servobus.sim.transport import LOOPBACK, Endpoint, Transport, loopback_address
 
 DEFAULT_PORT = 29601
-LONGEST_DATAGRAM = 4096  # 62 stations of 48 bytes fit
 BURST = 256  # datagrams served at one go, so that a flood cannot stop simulated time
 
 
@@ -42,10 +41,7 @@ class UdpTransport(Transport):
         return [self._socket.fileno()]
 
     def pump(self) -> bool:
-        waiting = self._waiting()
-        for datagram, reply in waiting:
-            self._sim.receive(datagram, reply)
-        return bool(waiting)
+        return self.catch_up(0.0, lambda seconds: None)
 
     def catch_up(self, stall: float, run: Callable[[float], None]) -> bool:
         """Taken at once, the buffers' targets would be a jump."""
@@ -54,14 +50,6 @@ class UdpTransport(Transport):
             self._sim.receive(datagram, functools.partial(self._send, sender))
             heard = True
         return heard
-
-    def _waiting(self) -> list[tuple[bytes, Reply]]:
-        waiting: list[tuple[bytes, Reply]] = []
-        with contextlib.suppress(OSError):
-            while len(waiting) < BURST:
-                datagram, sender = self._socket.recvfrom(LONGEST_DATAGRAM)
-                waiting.append((datagram, functools.partial(self._send, sender)))
-        return waiting
 
     def close(self) -> None:
         self._socket.close()

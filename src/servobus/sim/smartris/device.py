@@ -5,10 +5,11 @@ from functools import partial
 
 from servobus.errors import BadInput
 from servobus.machine.model import Bus, CanopenBus, Joint
-from servobus.sim.access import AbortCode, number
+from servobus.sim.access import AbortCode, listed, number
 from servobus.sim.bus import Fault, Truth
 from servobus.sim.canopen.pdo import FIRST_EVENT_DRIVEN, INVALID
 from servobus.sim.canopen.traits import CanopenTraits
+from servobus.sim.cia402.words import LOAD, SAVE
 from servobus.sim.dictionary import Abort, Device
 from servobus.sim.mechanism import Mechanism
 from servobus.sim.readings import parse_readings
@@ -22,7 +23,6 @@ from servobus.sim.smartris.readings import Readings
 from servobus.sim.smartris.settings import OwnAbort, Settings
 from servobus.sim.smartris.states import Mode, StateMachine
 
-SAVE, LOAD = int.from_bytes(b"save", "little"), int.from_bytes(b"load", "little")
 DEFAULT_TORQUE = 1.0
 
 
@@ -146,9 +146,8 @@ class Smartris(Device):
             self.settings.reload(lambda index: index < 0x2000)
 
     def _drops_rpdo(self, pdo: int) -> bool:
-        objects, mapping = self.objects, 0x15FF + pdo
-        mapped = (number(objects, mapping, sub + 1) for sub in range(number(objects, mapping)))
-        kept = self.pacing.pdo(self._now, 0x6040_0010 in mapped)
+        mapped = listed(self.objects, 0x1600 + pdo - 1)
+        kept = self.pacing.pdo(self._now, has_controlword=0x6040_0010 in mapped)
         return not kept and self.readings.early_frames == "dropped"
 
     def _take_controlword(self) -> None:
