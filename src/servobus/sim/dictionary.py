@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from servobus.sim.bus import Fault, Truth
+from servobus.sim.canopen.traits import CanopenTraits
+from servobus.sim.ethercat.traits import EthercatTraits
 
 
 class Abort(Exception):
@@ -42,10 +44,14 @@ class Device(ABC):
     """
 
     objects: dict[tuple[int, int], Entry]
-    emergency: Callable[[bytes], None]
-    """Sends the eight bytes of an emergency message."""
-    violation: Callable[[str], None]
-    """Records a breach of the manual's rules by the master."""
+
+    def __init__(self) -> None:
+        self.emergency: Callable[[bytes], None] = lambda message: None
+        """Sends the eight bytes of an emergency message."""
+        self.violation: Callable[[str], None] = lambda text: None
+        """Records a breach of the manual's rules by the master."""
+        self.canopen = CanopenTraits()
+        self.ethercat = EthercatTraits()
 
     @abstractmethod
     def truth(self, axis: int) -> Truth: ...

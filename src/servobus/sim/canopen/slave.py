@@ -10,7 +10,6 @@ from servobus.sim.canopen import pdo
 from servobus.sim.canopen.error_control import ErrorControl
 from servobus.sim.canopen.pdo import Breach, Pdo
 from servobus.sim.canopen.sdo import Request, SdoServer
-from servobus.sim.canopen.traits import CanopenTraits
 from servobus.sim.dictionary import Abort, Device
 
 NMT, SYNC, EMCY, SDO_ANSWER, SDO_REQUEST, HEARTBEAT = 0x000, 0x080, 0x080, 0x580, 0x600, 0x700
@@ -55,7 +54,7 @@ class Slave:
     ) -> None:
         self.device = device
         self.node_id = node_id
-        self.traits: CanopenTraits = getattr(device, "canopen", None) or CanopenTraits()
+        self.traits = device.canopen
         self.plugged = True
         self.state = State.PRE_OPERATIONAL
         self._transmit = send

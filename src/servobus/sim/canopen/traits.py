@@ -1,7 +1,7 @@
 """What a device tells the CANopen slave that carries it.
 
-A `Device` may have an attribute `canopen` that holds `CanopenTraits`; without it, the defaults
-hold. The rest comes from its objects, and a service exists only if its objects do:
+`Device.canopen` holds its traits. The rest comes from its objects, and a service exists only if
+its objects do:
 
 - Heartbeat producer 0x1017, consumer 0x1016, life guarding 0x100C and 0x100D, the SYNC and EMCY
   identifiers 0x1005 and 0x1014 (0x80 and 0x80 + node id without them), error behaviour 0x1029.

@@ -14,7 +14,6 @@ from servobus.sim.ecmm04x.motor import Motor
 from servobus.sim.ecmm04x.objects import AXES, FACTORY, STORED, Parameters, unit_objects
 from servobus.sim.ecmm04x.readings import Readings
 from servobus.sim.ecmm04x.words import Control, Error, State
-from servobus.sim.ethercat.traits import EthercatTraits
 from servobus.sim.readings import parse_readings
 
 GENERIC_ERRORS = (Error.FOLLOWING, Error.POSITION_COMMAND)
@@ -24,13 +23,11 @@ class Ecmm04x(Device):
     """An axis that no joint names sends its pulses nowhere."""
 
     def __init__(self, joints: list[Joint], bus: Bus) -> None:
+        super().__init__()
         for joint in joints:
             if joint.axis >= AXES:
                 raise BadInput(f"Joint {joint.name}: an ECMM04x has the axes 0 to {AXES - 1}.")
         self.readings = readings = parse_readings(Readings, *joints)
-        self.emergency = lambda data: None
-        self.violation = lambda text: None
-        self.ethercat = EthercatTraits()
         self.objects = unit_objects(readings)
         self.motors = {joint.axis: Motor(joint) for joint in joints}
         self.axes = []

@@ -1,6 +1,5 @@
 """A slave's firmware: the EtherCAT state machine, and the way of process data to its device."""
 
-import dataclasses
 import struct
 from collections.abc import Callable
 
@@ -39,9 +38,7 @@ class Slave:
         self.traits = EthercatTraits(coe=False)
         self.objects: Objects = {}
         if device:
-            # A copy, so that a test's changes stay with this one device.
-            self.traits = dataclasses.replace(getattr(device, "ethercat", EthercatTraits()))
-            vars(device)["ethercat"] = self.traits
+            self.traits = device.ethercat
             self.objects = device.objects
             pdo.add_communication_objects(self.objects, self.traits)
             device.emergency = self._emergency

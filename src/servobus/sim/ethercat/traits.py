@@ -1,7 +1,6 @@
 """What a device tells the EtherCAT slave that carries it.
 
-A `Device` may have an attribute `ethercat` that holds `EthercatTraits`; without it, the defaults
-hold. The rest comes from its objects:
+`Device.ethercat` holds its traits. The rest comes from its objects:
 
 - Identity from 0x1018:1-4 and the name from 0x1008. Missing ones read 0 and "slave".
 - PDO maps from 0x1600... and 0x1A00..., and their assignment from 0x1C12 and 0x1C13. An entry is

@@ -28,6 +28,7 @@ _SYNC_TYPES = frozenset({(0, 1, False), (1, 0x22, False), (2, 2, True)})
 
 class Faulhaber(Device):
     def __init__(self, joints: list[Joint], bus: Bus) -> None:
+        super().__init__()
         joint = joints[-1]
         if len(joints) > 1 or joint.axis:
             raise BadInput(
@@ -36,8 +37,6 @@ class Faulhaber(Device):
         self.readings = readings = parse_readings(Readings, joint)
         if not 1 <= readings.position_gain <= 255:
             raise BadInput(f"joints.{joint.name}.sim.readings.position_gain must be 1 to 255.")
-        self.emergency = lambda message: None
-        self.violation = lambda text: None
         self.canopen = CanopenTraits(protocol_error=self._protocol_error)
         self.ethercat = EthercatTraits(
             sync_types=_SYNC_TYPES if readings.strict_sync_types else None,

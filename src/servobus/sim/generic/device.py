@@ -34,11 +34,10 @@ _ERROR_REGISTER = {
 
 class Generic(Device):
     def __init__(self, joints: list[Joint], bus: Bus) -> None:
+        super().__init__()
         self.readings = readings = parse_readings(Readings, *joints)
         self._description = description = read_description(joints[0], readings.device)
         self._check(joints, bus)
-        self.emergency = lambda message: None
-        self.violation = lambda text: None
         self.canopen = CanopenTraits(
             boot_time=readings.boot_time, sends_boot_up=not readings.no_boot_up
         )

@@ -28,6 +28,7 @@ DEFAULT_TORQUE = 1.0
 
 class Smartris(Device):
     def __init__(self, joints: list[Joint], bus: Bus) -> None:
+        super().__init__()
         joint = joints[0]
         if len(joints) > 1 or not isinstance(bus, CanopenBus):
             raise BadInput(f"Joint {joints[-1].name}: a smartris drives one motor, on CANopen.")
@@ -37,8 +38,6 @@ class Smartris(Device):
         self.objects = build_objects(
             readings, plate, joint.address, bus.bitrate // 1000, joint.sim.brake is not False
         )
-        self.emergency = lambda data: None
-        self.violation = lambda text: None
         self.settings = Settings(self.objects, readings, plate)
         self.alarms = Alarms(lambda data: self.emergency(data))
         self.motor = Motor(self.mechanism, self.settings, readings)
