@@ -77,4 +77,4 @@ class Device(ABC):
 
     @abstractmethod
     def connection_lost(self, cause: str) -> None:
-        """`cause` is heartbeat, guarding, bus-off or watchdog."""
+        """`cause` is heartbeat, guarding or watchdog."""

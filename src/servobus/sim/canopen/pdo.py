@@ -87,9 +87,9 @@ class Pdo:
             offset += size
         return refused
 
-    def check_write(self, index: int, subindex: int, value: int, operational: bool) -> None:
+    def check_write(self, index: int, subindex: int, value: int) -> None:
         if index != self.record:
-            self._check_remapping(subindex, value, operational)
+            self._check_remapping(subindex, value)
         elif subindex == 1 and not value & INVALID:
             can_id = value & 0x7FF
             if value & 0x3FFF_F800 or any(low <= can_id <= high for low, high in _RESTRICTED_IDS):
@@ -105,11 +105,9 @@ class Pdo:
     def _locked(self) -> bool:
         return self.valid and self._objects[self.record, 1].writable
 
-    def _check_remapping(self, subindex: int, value: int, operational: bool) -> None:
+    def _check_remapping(self, subindex: int, value: int) -> None:
         objects, mapping = self._objects, self.record + MAP_OFFSET
-        if operational and not self._traits.remap_while_operational:
-            raise Breach(AbortCode.WRONG_STATE, "it was remapped in Operational")
-        if self._locked() and not self._traits.remap_while_valid:
+        if self._locked():
             raise Breach(AbortCode.UNSUPPORTED_ACCESS, "it was remapped while it was valid")
         if subindex:
             if self.fields and objects[mapping, 0].writable:

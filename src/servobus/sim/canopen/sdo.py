@@ -66,8 +66,6 @@ class SdoServer:
             return struct.pack("<BHBI", 0x80, *self._address, code)
 
     def _begin(self, expected: Request, buffer: bytes) -> None:
-        if not self._traits.segmented:
-            raise Abort(AbortCode.UNSUPPORTED_ACCESS)
         self._expected, self._buffer, self._toggle = expected, buffer, 0
 
     def _initiate_upload(self, request: bytes) -> bytes:

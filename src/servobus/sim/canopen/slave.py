@@ -214,7 +214,7 @@ class Slave:
             self._emergency(self._held_emergencies.pop(0))
 
     def _take_sdo(self, request: bytes) -> None:
-        if len(request) != 8 and not (self.traits.short_sdo_requests and len(request) >= 4):
+        if len(request) != 8:
             self._violation(f"an SDO request had {len(request)} bytes, not 8")
             return
         if self._held_answer is not None and request[0] >> 5 != Request.ABORT:
@@ -222,7 +222,7 @@ class Slave:
             return
         self._held_answer = None
         self._heard("sdo", int.from_bytes(request[1:3], "little"))
-        answer = self._sdo.serve(request.ljust(8, b"\0"))
+        answer = self._sdo.serve(request)
         if answer is not None and self.traits.sdo_delay:
             self._held_answer = (self._now + self.traits.sdo_delay, answer)
         elif answer is not None:
@@ -245,7 +245,7 @@ class Slave:
                 raise Abort(AbortCode.PARAMETER_INCOMPATIBLE)
             elif changed is not None:
                 try:
-                    changed.check_write(index, subindex, value, self.state is State.OPERATIONAL)
+                    changed.check_write(index, subindex, value)
                 except Breach as breach:
                     self._violation(f"{changed.name}: {breach.rule}")
                     raise

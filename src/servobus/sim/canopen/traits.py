@@ -27,14 +27,8 @@ class CanopenTraits:
     sends_boot_up: bool = True
     sdo_delay: float = 0.0
     """Seconds that each SDO answer takes. A device may change it while it serves a request."""
-    segmented: bool = True
     aborts: dict[int, int] = field(default_factory=dict)
     """The device's own abort code for each standard one that it replaces."""
-    remap_while_valid: bool = False
-    """A map may be changed without first setting bit 31 of the PDO's COB-ID."""
-    remap_while_operational: bool = True
-    short_sdo_requests: bool = False
-    """SDO requests of fewer than eight bytes are served."""
     heard: Callable[[str, int], None] | None = None
     """Told of each `sdo` request (with its index), `rpdo` (from 1), `nmt` command and `sync`, and
     of `reset-communication` once the slave has put the communication objects back."""
@@ -42,7 +36,7 @@ class CanopenTraits:
     """Asked before `heard` whether the device has no time for this RPDO."""
     protocol_error: Callable[[int], None] | None = None
     """Takes the emergency code for a wrong RPDO or SYNC length, or for an RPDO's time-out.
-    Without it, the slave itself sends the emergency for an RPDO that is too short."""
+    Without it, the slave sends the emergency itself, except for an RPDO that is too long."""
     event_objects: frozenset[int] | None = None
     """Only changes of these indices trigger an event TPDO; by default any that it maps."""
     consumes_sync: bool = True

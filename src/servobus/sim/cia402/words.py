@@ -6,7 +6,6 @@ from enum import Enum, IntEnum
 class State(IntEnum):
     """Each value is the state's pattern in the statusword."""
 
-    NOT_READY = 0x00
     SWITCH_ON_DISABLED = 0x40
     READY_TO_SWITCH_ON = 0x21
     SWITCHED_ON = 0x23

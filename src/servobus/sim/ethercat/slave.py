@@ -279,12 +279,9 @@ class Slave:
 
     def _image(self, assignment: int, code: AlCode) -> pdo.Image:
         try:
-            image = pdo.Image(self.objects, assignment)
+            return pdo.Image(self.objects, assignment)
         except Abort as abort:
             raise Refusal(code, f"0x{assignment:04X} lists a broken map ({abort})") from None
-        if self.traits.even_sizes and image.size % 2:
-            raise Refusal(code, f"0x{assignment:04X} lists an odd number of bytes")
-        return image
 
     def _check_synchronisation(self) -> None:
         cycle, traits = self.clock.cycle, self.traits

@@ -40,8 +40,6 @@ class EthercatTraits:
     fixed_assignment: bool = False
     assignment_readable: bool = True
     """If not, reads of 0x1C12 and 0x1C13 are aborted."""
-    even_sizes: bool = False
-    """Outputs and inputs must each fill a whole number of 16-bit words."""
 
     dc: bool = True
     """Has distributed clocks. While SYNC0 runs, it latches the outputs."""

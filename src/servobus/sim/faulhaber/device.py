@@ -12,7 +12,7 @@ from servobus.sim.dictionary import Device
 from servobus.sim.ethercat.traits import EthercatTraits
 from servobus.sim.faulhaber import pins
 from servobus.sim.faulhaber.axis import RATED_CURRENT, FaulhaberAxis, Option
-from servobus.sim.faulhaber.errors import BUS_OFF, Error
+from servobus.sim.faulhaber.errors import Error
 from servobus.sim.faulhaber.objects import factory_objects
 from servobus.sim.faulhaber.readings import Readings
 from servobus.sim.faulhaber.storage import FaulhaberStorage
@@ -148,4 +148,4 @@ class Faulhaber(Device):
         # §7.2 lists only CANopen's losses for the error word.
         recorded = self.readings.bus_monitoring == "bit-clear-for-0x6007" and cause != "watchdog"
         if watched or recorded:
-            self.axis.set_cause(Error.COMMUNICATION, True, BUS_OFF if cause == "bus-off" else None)
+            self.axis.set_cause(Error.COMMUNICATION, True)

@@ -39,7 +39,6 @@ _REPORTS = {
     Error.OVERSPEED: (0x84FF, 7),
     Error.STO: (0x5480, 0),
 }
-BUS_OFF = 0x8141
 _HISTORY = 8
 _EMERGENCIES_OVER_THE_BUS = 0x2  # in 0x2400.04
 

@@ -23,10 +23,6 @@ class Pins:
         self, objects: Objects, mechanism: Mechanism, device_status: Callable[[], int]
     ) -> None:
         self._objects, self._mechanism, self._device_status = objects, mechanism, device_status
-        self.levels = 0
-        """Inputs that a test holds high, DigIn1 in bit 0."""
-        self.millivolts = [0, 0]
-        """What a test applies to AnIn1 and AnIn2."""
         self.inverted = 0
         self.commanded = 0
         self.brake_released = False
@@ -37,11 +33,9 @@ class Pins:
         objects[0x2311, 4].written = self._write_outputs
         objects[0x2313, 0x04].get = lambda: self.analog(0)
         objects[0x2313, 0x14].get = lambda: self.analog(1)
-        objects[0x2314, 7].get = lambda: self.millivolts[0]
-        objects[0x2314, 8].get = lambda: self.millivolts[1]
 
     def physical(self) -> int:
-        mechanism, levels = self._mechanism, self.levels
+        mechanism, levels = self._mechanism, 0
         counts = mechanism.counts
         if mechanism.home.on(counts):
             levels |= bit(HOME_INPUT)
@@ -78,7 +72,7 @@ class Pins:
         def setting(subindex: int) -> int:
             return number(self._objects, 0x2313, 0x10 * channel + subindex)
 
-        raw = setting(0x09) if setting(0x0A) else self.millivolts[channel]
+        raw = setting(0x09) if setting(0x0A) else 0  # nothing is wired to the input
         raw = max(setting(0x06), min(setting(0x07), raw))
         if setting(0x08) and not self.logical() & bit(setting(0x08)):
             raw = -raw

@@ -22,7 +22,7 @@ LONGEST_RUN = 0.004  # between two looks at the switches and alarms, while the m
 
 
 class Drive:
-    """Tests may set `inputs` (I1-I8) and `main_power`, and read `outputs` (O1-O4)."""
+    """Tests may set `inputs` (I1-I8) and read `outputs` (O1-O4)."""
 
     def __init__(self, joint: Joint) -> None:
         self.readings = readings = parse_readings(HiwinReadings, joint)
@@ -35,7 +35,6 @@ class Drive:
         self.encoder_zero = 0.0
         """Where an absolute encoder reads 0."""
         self.inputs = 0
-        self.main_power = True
         self.sto = False
         self._faulty = False
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
@@ -72,7 +71,7 @@ class Drive:
 
     @property
     def motor_ready(self) -> bool:
-        return self.main_power and not (self.sto or self.alarms.stops_servo)
+        return not (self.sto or self.alarms.stops_servo)
 
     def advance(self, now: float) -> None:
         mechanism = self.mechanism
@@ -117,7 +116,7 @@ class Drive:
         if self.mechanism.powered:
             return
         if not self.motor_ready:
-            reason = "there is an alarm, STO is open or the main power is off"
+            reason = "there is an alarm, or STO is open"
             raise CommandError(CommandCode.CONDITION_NOT_MET, reason, blame=False)
         if not self.position_ready:
             raise CommandError(CommandCode.CONDITION_NOT_MET, "SENS_ON has not been sent")

@@ -57,11 +57,9 @@ class Monitors:
     def status(self, code: int, control: int) -> int:
         """SVCMD_STAT."""
         drive, axis = self._drive, self._axis
-        status = control & SvcmdCtrl.SEL_MON | axis.latches.status
+        status = control & SvcmdCtrl.SEL_MON | axis.latches.status | SvcmdStat.PON
         if drive.position_ready:
             status |= SvcmdStat.POS_RDY
-        if drive.main_power:
-            status |= SvcmdStat.PON
         if drive.motor_ready:
             status |= SvcmdStat.M_RDY
         if self._mechanism.powered:

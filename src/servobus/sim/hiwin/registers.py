@@ -132,7 +132,7 @@ class Registers:
             0x4056: error * drive.units.position * plate.pulses_per_count,
             0x4058: 10_000 * axis.heat / OVERLOAD,
             0x4061: feedback,
-            0x4062: SUPPLY * drive.main_power,
+            0x4062: SUPPLY,
             0x4095: alarms.last_alarm,
             0x4096: alarms.last_warning,
             0x4097: drive.readings.firmware,

@@ -130,9 +130,7 @@ class Smartris(Device):
         self._operational = operational
 
     def connection_lost(self, cause: str) -> None:
-        if cause == "bus-off":
-            self.states.trip(Code.BUS_OFF)
-        elif cause == "guarding" and self.readings.guarding_loss == "fault":
+        if cause == "guarding" and self.readings.guarding_loss == "fault":
             self.states.trip(Code.GUARDING)
         elif cause == "guarding":
             self.alarms.warn(Code.GUARDING)
