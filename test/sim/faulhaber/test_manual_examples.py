@@ -5,7 +5,7 @@ from support.device_bench import Bench
 
 from servobus.sim.dictionary import Abort
 from servobus.sim.faulhaber.errors import Error
-from servobus.sim.faulhaber.objects import scaled
+from servobus.sim.faulhaber.pins import scaled
 
 SAVE, LOAD = 0x65766173, 0x64616F6C
 

@@ -20,7 +20,7 @@ Job = Generator[None, None, Any]
 
 
 @dataclass(slots=True)
-class Found:
+class KnownSlave:
     """What the master knows of one slave."""
 
     station: int
@@ -38,10 +38,10 @@ class DirectLink:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self._found: list[Found] = []
+        self._found: list[KnownSlave] = []
         self._jobs: dict[int | None, tuple[object, Job]] = {}
         self._inputs = b""
-        self._reference: Found | None = None
+        self._reference: KnownSlave | None = None
         self._dc_time = bytearray(8)
 
     def __call__(self, method: str, *args: Any) -> Any:
@@ -49,7 +49,7 @@ class DirectLink:
             raise ValueError(f"the direct link has no method {method!r}")
         return getattr(self, method)(*args)
 
-    def _at(self, position: int) -> Found:
+    def _at(self, position: int) -> KnownSlave:
         if not 0 <= position < len(self._found):
             raise ValueError(f"the scan found no slave at position {position}")
         return self._found[position]
@@ -114,7 +114,7 @@ class DirectLink:
                 return self._sii(station, start + 4, 2 * words)
             start += 4 + 2 * words
 
-    def _describe(self, station: int) -> Found:
+    def _describe(self, station: int) -> KnownSlave:
         numbers = struct.unpack("<4I", self._sii(station, 0x10, 16))
         *mailboxes, protocols = struct.unpack("<5H", self._sii(station, 0x30, 10))
         strings = self._category(station, Category.STRINGS)
@@ -130,12 +130,12 @@ class DirectLink:
         }
         managers = bytearray(self._category(station, Category.SYNC_MANAGERS).ljust(32, b"\0"))
         sdo = SdoClient(self._chain, station, tuple(mailboxes))
-        return Found(station, identity, sdo, complete, managers)
+        return KnownSlave(station, identity, sdo, complete, managers)
 
     def read_state(self) -> list[list[int]]:
         return [self._state(found) for found in self._found]
 
-    def _state(self, found: Found) -> list[int]:
+    def _state(self, found: KnownSlave) -> list[int]:
         status = self._read(found.station, Register.AL_STATUS, 6) or bytes(6)
         return list(struct.unpack("<H2xH", status))
 
@@ -233,7 +233,7 @@ class DirectLink:
         self._inputs = bytes(inputs_at - outputs_at)
         return {"sizes": [list(found.sizes) for found in self._found], "errors": errors}
 
-    def _sizes(self, found: Found) -> list[int]:
+    def _sizes(self, found: KnownSlave) -> list[int]:
         """The default sizes, from the SII."""
         managers = self._category(found.station, Category.SYNC_MANAGERS).ljust(32, b"\0")
         return list(struct.unpack_from("<18xH6xH", managers))

@@ -22,6 +22,7 @@ _NO_LOAD_RPM = 8000
 _FOLLOWING, _DEVIATING = Error.FOLLOWING.value, Error.SPEED_DEVIATION.value
 _OVERSPEED, _WARM = Error.OVERSPEED.value, Error.TEMPERATURE_WARNING.value
 _TEMPERATURE = _WARM | Error.OVERTEMPERATURE.value
+_INPUT_BITS = 0xFF00_00C0  # of the device status: the digital inputs and the limit switches
 _SETTINGS = (
     0x2310, 0x2312, 0x2329, 0x2332, 0x233A, 0x233F, 0x2344, 0x2348, 0x234A, 0x2350, 0x2351,
     0x6072, 0x607E, 0x6080, 0x6091, 0x6092, 0x6096, 0x60E0, 0x60E1,
@@ -171,7 +172,7 @@ class FaulhaberAxis(Axis):
         inputs = self.pins.logical()
         lower, upper = self._limit_inputs
         status = inputs << 24 | bool(inputs & upper) << 6 | bool(inputs & lower) << 7
-        if not wanted & 0x00FFFF3F:
+        if not wanted & ~_INPUT_BITS:
             return status
         motor, causes, speed = self.motor, self.causes, abs(self.mechanism.speed)
         reached = self.operation is not None and bool(self.operation.status() & REACHED)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from servobus.sim.access import AbortCode, Objects
 from servobus.sim.dictionary import Abort, Entry
-from servobus.sim.mechanism import wrap32
 
 # Indices . sub-indices, struct letter, access (m: mappable), default, range.
 _TABLE = """
@@ -225,12 +224,6 @@ def factory_objects(firmware: str, node_id: int | None) -> Objects:
     for index, subindex in sorted(objects, reverse=True):
         objects.setdefault((index, 0), Entry("B", subindex))
     return objects
-
-
-def scaled(raw: int, offset: int, gain: int) -> int:
-    """An input through its gain word: numerator above, denominator below (§4.10)."""
-    numerator, denominator = wrap32(gain) >> 16, gain & 0xFFFF
-    return wrap32(round((raw + offset) * numerator / denominator)) if denominator else 0
 
 
 def _make_older(objects: Objects) -> None:

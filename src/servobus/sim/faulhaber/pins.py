@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from servobus.sim.access import Objects, number
-from servobus.sim.faulhaber.objects import scaled
-from servobus.sim.mechanism import Mechanism
+from servobus.sim.mechanism import Mechanism, wrap32
 
 HOME_INPUT, NEGATIVE_LIMIT_INPUT, POSITIVE_LIMIT_INPUT = 1, 4, 5
 _PROBE_INPUTS = 0b110  # DigIn2 and DigIn3, which the two touch probes use
@@ -16,6 +15,12 @@ _CLEAR, _SET, _TOGGLE = 0, 1, 2
 def bit(pin: int) -> int:
     """Pins count from 1, and 0 is none."""
     return 1 << pin >> 1
+
+
+def scaled(raw: int, offset: int, gain: int) -> int:
+    """An input through its gain word: numerator above, denominator below (§4.10)."""
+    numerator, denominator = wrap32(gain) >> 16, gain & 0xFFFF
+    return wrap32(round((raw + offset) * numerator / denominator)) if denominator else 0
 
 
 class Pins:

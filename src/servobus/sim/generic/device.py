@@ -11,6 +11,7 @@ from servobus.sim.access import number
 from servobus.sim.bus import Fault
 from servobus.sim.canopen.traits import CanopenTraits
 from servobus.sim.cia402.storage import Storage, values_of
+from servobus.sim.cia402.words import Mode
 from servobus.sim.dictionary import Device
 from servobus.sim.generic.axis import ErrorCode, GenericAxis
 from servobus.sim.generic.commissioning import commission, supported_modes, units
@@ -99,7 +100,9 @@ class Generic(Device):
         named = {axis.registers.mode.value, *description.start_up.get(mode_key, b"")}
         axis.offer_modes(supported, {fit(mode, "b") for mode in named})
         if mode_key not in objects or not objects[mode_key].writable:
-            axis.registers.mode.value = max(axis.operations, key=lambda mode: (mode == 8, mode))
+            axis.registers.mode.value = max(
+                axis.operations, key=lambda mode: (mode == Mode.CSP, mode)
+            )
         period = description.objects.get((0x60C2 + shift, 1))
         pinned = period is None or (period.low is not None and period.low == period.high)
         axis.period_is_free = period is not None and period.writable and not pinned

@@ -10,9 +10,9 @@ from servobus.sim.generic.eds import read_eds
 from servobus.sim.generic.esi import read_esi
 
 MOST_MEBIBYTES = 32
-_WHOLE = {0x1001, 0x1005, 0x1006, 0x100C, 0x100D, 0x1014, 0x1016, 0x1017, 0x1018}
-_WHOLE |= {*range(0x1400, 0x1C00), 0x1C12, 0x1C13}
-_WHOLE |= {0x608B, 0x608C, 0x60A9, 0x60AA}  # units
+_INTEGERS = {0x1001, 0x1005, 0x1006, 0x100C, 0x100D, 0x1014, 0x1016, 0x1017, 0x1018}
+_INTEGERS |= {*range(0x1400, 0x1C00), 0x1C12, 0x1C13}
+_INTEGERS |= {0x608B, 0x608C, 0x60A9, 0x60AA}  # units
 
 
 def read_description(joint: Joint, choice: int) -> Description:
@@ -45,7 +45,7 @@ def _checked(description: Description) -> Description:
     for (index, subindex), declared in description.objects.items():
         if not (0 <= index <= 0xFFFF and 0 <= subindex <= 0xFF):
             raise Unreadable("it has an index beyond 0xFFFF, or a sub-index beyond 0xFF")
-        if declared.kind in "sfd" and index in _WHOLE:
+        if declared.kind in "sfd" and index in _INTEGERS:
             raise Unreadable(f"0x{index:04X}:{subindex} must have the type of a whole number")
     return description
 

@@ -44,8 +44,13 @@ class Alarms:
             self.last_warning = code
             self._summarise()
 
+    @property
+    def link_alarm(self) -> bool:
+        """Whether COMM_ALM is an alarm, and not just a warning."""
+        return self.communication is not None and self.communication >= CommAlm.FCS
+
     def communication_error(self, error: CommAlm) -> None:
-        if self.communication is not None and self.communication >= CommAlm.FCS:
+        if self.link_alarm:
             return
         self.communication = error
         if error >= CommAlm.FCS:
@@ -68,10 +73,9 @@ class Alarms:
         return sum(1 << bit for code, bit in WARNING_MAPS[word].items() if code in self.warnings)
 
     def _summarise(self) -> None:
-        communication = self.communication or 0
-        self.stops_servo = bool(self.alarms) or communication >= CommAlm.FCS
+        self.stops_servo = bool(self.alarms) or self.link_alarm
         self.status = (
             (CmdStat.D_ALM if self.alarms else 0)
             | (CmdStat.D_WAR if self.warnings else 0)
-            | communication << 12
+            | (self.communication or 0) << 12
         )

@@ -220,7 +220,7 @@ class Commands:
         drive = self._drive
         if drive.phase == 3:
             return
-        if drive.alarms.status >> 15:
+        if drive.alarms.link_alarm:
             reason = "the communication alarm has not been cleared"
             raise CommandError(CommandCode.CONDITION_NOT_MET, reason, blame=not drive.surprised)
         if drive.readings.sync_set_drops_servo:
