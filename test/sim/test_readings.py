@@ -1,10 +1,15 @@
 import dataclasses
+import re
 from pathlib import Path
 
 import pytest
 from support.can_bench import WHEEL, CanBench, smartris
 
 from servobus.errors import BadInput
+from servobus.sim.ecmm04x.readings import Readings as Ecmm04xReadings
+from servobus.sim.faulhaber.readings import Readings as FaulhaberReadings
+from servobus.sim.generic.readings import Readings as GenericReadings
+from servobus.sim.hiwin.readings import HiwinReadings
 from servobus.sim.smartris.readings import Readings
 
 
@@ -35,6 +40,21 @@ def test_a_drive_without_a_simulator_is_refused():
         CanBench({**WHEEL, "drive": "acme"})
 
 
-def test_each_smartris_reading_is_documented():
-    page = (Path(__file__).parents[2] / "docs/simulators/smartris.md").read_text()
-    assert [f.name for f in dataclasses.fields(Readings) if f"`{f.name}`" not in page] == []
+@pytest.mark.parametrize(
+    ("family", "pages"),
+    [
+        (Ecmm04xReadings, ["ecmm04x"]),
+        (FaulhaberReadings, ["cia402", "faulhaber-mc"]),
+        (GenericReadings, ["cia402", "generic"]),
+        (HiwinReadings, ["hiwin-e"]),
+        (Readings, ["smartris"]),
+    ],
+)
+def test_the_docs_list_exactly_the_readings_of_each_simulator(family, pages):
+    documented = set()
+    for page in pages:
+        text = (Path(__file__).parents[2] / f"docs/simulators/{page}.md").read_text()
+        table = text[text.index("| Reading |") :].partition("\n\n")[0]
+        for row in table.splitlines():
+            documented.update(re.findall(r"`(\w+)`", row.split("|")[1]))
+    assert documented == {field.name for field in dataclasses.fields(family)}

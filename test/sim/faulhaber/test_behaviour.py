@@ -1,13 +1,9 @@
-import dataclasses
-from pathlib import Path
-
 import pytest
 from support.device_bench import Bench, radians
 
 from servobus.errors import BadInput
 from servobus.sim.bus import Fault
 from servobus.sim.dictionary import Abort
-from servobus.sim.faulhaber.readings import Readings
 
 DISABLED, READY, ON, ENABLED, QUICK_STOP, FAULT = 0x40, 0x21, 0x23, 0x27, 0x07, 0x08
 
@@ -361,11 +357,3 @@ def test_a_linear_motor_counts_in_magnetic_pitches():
 def test_a_second_axis_is_refused():
     with pytest.raises(BadInput, match="one axis"):
         Bench(axes=(0, 1))
-
-
-def test_every_reading_is_documented():
-    folder = Path(__file__).parents[3] / "docs/simulators"
-    page = (folder / "faulhaber-mc.md").read_text() + (folder / "cia402.md").read_text()
-    assert [
-        each.name for each in dataclasses.fields(Readings) if f"`{each.name}`" not in page
-    ] == []

@@ -1,13 +1,9 @@
-import dataclasses
-from pathlib import Path
-
 import pytest
 from support.device_bench import Bench
 
 from servobus.errors import BadInput
 from servobus.sim.bus import Fault
 from servobus.sim.dictionary import Abort
-from servobus.sim.generic.readings import Readings
 
 
 def variable(name, data_type, access="rw", value="", more=""):
@@ -262,14 +258,6 @@ def test_entities_are_not_expanded(build):
     head = '<!DOCTYPE EtherCATInfo [<!ENTITY name "expanded">]>'
     drive = build(esi(device().replace("Größe", "a&name;b"), head=head))
     assert drive.device.objects[0x1008, 0].value == b"ab"
-
-
-def test_every_reading_is_documented():
-    folder = Path(__file__).parents[3] / "docs/simulators"
-    pages = (folder / "generic.md").read_text() + (folder / "cia402.md").read_text()
-    assert [
-        each.name for each in dataclasses.fields(Readings) if f"`{each.name}`" not in pages
-    ] == []
 
 
 @pytest.mark.parametrize(
