@@ -101,6 +101,12 @@ def test_odd_objects_are_never_fatal(build):
     assert build(EDS + odd + "[2002]\nnonsense\n").enable(1).mechanism.powered
 
 
+@pytest.mark.parametrize("data_type", [0x08, 0x11])
+def test_a_limit_that_is_a_real_without_a_default_is_left_alone(build, data_type):
+    drive = build(EDS + variable("6065", data_type) + variable("605A", data_type)).enable(1)
+    assert (drive.mechanism.powered, drive[0x6065], drive[0x605A]) == (True, 0.0, 0.0)
+
+
 @pytest.mark.parametrize(
     ("text", "keys", "cause"),
     [

@@ -11,6 +11,7 @@ from servobus.sim.generic.readings import Readings
 
 _RECEIVE_MAPS, _TRANSMIT_MAPS = range(0x1600, 0x1800), range(0x1A00, 0x1C00)
 _RECEIVE_RECORDS, _TRANSMIT_RECORDS = range(0x1400, 0x1600), range(0x1800, 0x1A00)
+_BLANKS: dict[str, float | bytes] = {"s": b"", "f": 0.0, "d": 0.0}  # the kinds that are no integers
 
 
 def build_objects(
@@ -20,7 +21,7 @@ def build_objects(
     for key, declared in description.objects.items():
         value = declared.value
         if value is None:
-            value = b"" if declared.kind == "s" else _unstated(key, node_id)
+            value = _BLANKS.get(declared.kind, _unstated(key, node_id))
         elif declared.plus_node_id and isinstance(value, int):
             value += node_id
         objects[key] = entry = Entry(
