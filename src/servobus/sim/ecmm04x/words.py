@@ -89,9 +89,12 @@ class Error(IntEnum):
     """0x603F (table 6-1-1)."""
 
     NONE = 0  # also a fault by an alarm or a limit, for which the table has no code
+    EEPROM_FAILURE = 0x5530
+    EEPROM_CHECKSUM = 0x6310
     PARAMETER = 0x6320
     POSITION_COMMAND = 0x8500
     FOLLOWING = 0x8611
+    PULSE_GENERATOR = 0xFF00
 
 
 class Trip(Exception):
