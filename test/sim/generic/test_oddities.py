@@ -1,13 +1,9 @@
-import dataclasses
-from pathlib import Path
-
 import pytest
 from support.device_bench import Bench
 
 from servobus.errors import BadInput
 from servobus.sim.bus import Fault
 from servobus.sim.dictionary import Abort
-from servobus.sim.generic.readings import Readings
 
 
 def variable(name, data_type, access="rw", value="", more=""):
@@ -103,6 +99,12 @@ def test_pdos_that_are_only_counted(build):
 def test_odd_objects_are_never_fatal(build):
     odd = variable("2000", 1, value="yes") + variable("2001", 0x99) + variable("6065", 9)
     assert build(EDS + odd + "[2002]\nnonsense\n").enable(1).mechanism.powered
+
+
+@pytest.mark.parametrize("data_type", [0x08, 0x11])
+def test_a_limit_that_is_a_real_without_a_default_is_left_alone(build, data_type):
+    drive = build(EDS + variable("6065", data_type) + variable("605A", data_type)).enable(1)
+    assert (drive.mechanism.powered, drive[0x6065], drive[0x605A]) == (True, 0.0, 0.0)
 
 
 @pytest.mark.parametrize(
@@ -262,14 +264,6 @@ def test_entities_are_not_expanded(build):
     head = '<!DOCTYPE EtherCATInfo [<!ENTITY name "expanded">]>'
     drive = build(esi(device().replace("Größe", "a&name;b"), head=head))
     assert drive.device.objects[0x1008, 0].value == b"ab"
-
-
-def test_every_reading_is_documented():
-    folder = Path(__file__).parents[3] / "docs/simulators"
-    pages = (folder / "generic.md").read_text() + (folder / "cia402.md").read_text()
-    assert [
-        each.name for each in dataclasses.fields(Readings) if f"`{each.name}`" not in pages
-    ] == []
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 
-from servobus.sim.access import AbortCode, Objects, encode, number, size_of, store
+from servobus.sim.access import AbortCode, Objects, encode, listed, number, size_of, store
 from servobus.sim.canopen.traits import CanopenTraits
 from servobus.sim.dictionary import Abort, Entry
 
@@ -46,8 +46,7 @@ class Pdo:
         self.fields: list[tuple[Entry | None, int]] = []
         self._triggers: list[Entry] = []
         events = self._traits.event_objects
-        for subindex in range(1, number(objects, record + MAP_OFFSET) + 1):
-            index, sub, bits = _unpack(number(objects, record + MAP_OFFSET, subindex))
+        for index, sub, bits in map(_unpack, listed(objects, record + MAP_OFFSET)):
             entry = objects.get((index, sub)) if index > LAST_DUMMY else None
             self.fields.append((entry, bits // 8))
             if entry is not None and (events is None or index in events):
@@ -88,9 +87,9 @@ class Pdo:
             offset += size
         return refused
 
-    def check_write(self, index: int, subindex: int, value: int, operational: bool) -> None:
+    def check_write(self, index: int, subindex: int, value: int) -> None:
         if index != self.record:
-            self._check_remapping(subindex, value, operational)
+            self._check_remapping(subindex, value)
         elif subindex == 1 and not value & INVALID:
             can_id = value & 0x7FF
             if value & 0x3FFF_F800 or any(low <= can_id <= high for low, high in _RESTRICTED_IDS):
@@ -106,11 +105,9 @@ class Pdo:
     def _locked(self) -> bool:
         return self.valid and self._objects[self.record, 1].writable
 
-    def _check_remapping(self, subindex: int, value: int, operational: bool) -> None:
+    def _check_remapping(self, subindex: int, value: int) -> None:
         objects, mapping = self._objects, self.record + MAP_OFFSET
-        if operational and not self._traits.remap_while_operational:
-            raise Breach(AbortCode.WRONG_STATE, "it was remapped in Operational")
-        if self._locked() and not self._traits.remap_while_valid:
+        if self._locked():
             raise Breach(AbortCode.UNSUPPORTED_ACCESS, "it was remapped while it was valid")
         if subindex:
             if self.fields and objects[mapping, 0].writable:

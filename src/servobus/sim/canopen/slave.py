@@ -10,7 +10,6 @@ from servobus.sim.canopen import pdo
 from servobus.sim.canopen.error_control import ErrorControl
 from servobus.sim.canopen.pdo import Breach, Pdo
 from servobus.sim.canopen.sdo import Request, SdoServer
-from servobus.sim.canopen.traits import CanopenTraits
 from servobus.sim.dictionary import Abort, Device
 
 NMT, SYNC, EMCY, SDO_ANSWER, SDO_REQUEST, HEARTBEAT = 0x000, 0x080, 0x080, 0x580, 0x600, 0x700
@@ -55,7 +54,7 @@ class Slave:
     ) -> None:
         self.device = device
         self.node_id = node_id
-        self.traits: CanopenTraits = getattr(device, "canopen", None) or CanopenTraits()
+        self.traits = device.canopen
         self.plugged = True
         self.state = State.PRE_OPERATIONAL
         self._transmit = send
@@ -215,7 +214,7 @@ class Slave:
             self._emergency(self._held_emergencies.pop(0))
 
     def _take_sdo(self, request: bytes) -> None:
-        if len(request) != 8 and not (self.traits.short_sdo_requests and len(request) >= 4):
+        if len(request) != 8:
             self._violation(f"an SDO request had {len(request)} bytes, not 8")
             return
         if self._held_answer is not None and request[0] >> 5 != Request.ABORT:
@@ -223,7 +222,7 @@ class Slave:
             return
         self._held_answer = None
         self._heard("sdo", int.from_bytes(request[1:3], "little"))
-        answer = self._sdo.serve(request.ljust(8, b"\0"))
+        answer = self._sdo.serve(request)
         if answer is not None and self.traits.sdo_delay:
             self._held_answer = (self._now + self.traits.sdo_delay, answer)
         elif answer is not None:
@@ -246,7 +245,7 @@ class Slave:
                 raise Abort(AbortCode.PARAMETER_INCOMPATIBLE)
             elif changed is not None:
                 try:
-                    changed.check_write(index, subindex, value, self.state is State.OPERATIONAL)
+                    changed.check_write(index, subindex, value)
                 except Breach as breach:
                     self._violation(f"{changed.name}: {breach.rule}")
                     raise

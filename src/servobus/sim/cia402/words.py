@@ -6,7 +6,6 @@ from enum import Enum, IntEnum
 class State(IntEnum):
     """Each value is the state's pattern in the statusword."""
 
-    NOT_READY = 0x00
     SWITCH_ON_DISABLED = 0x40
     READY_TO_SWITCH_ON = 0x21
     SWITCHED_ON = 0x23
@@ -66,5 +65,5 @@ class Status(IntEnum):
     DEVIATION = 0x2000  # by mode: following error, speed deviation, homing error
 
 
-SAVE = 0x65766173
-LOAD = 0x64616F6C
+# The signatures of 0x1010 and 0x1011
+SAVE, LOAD = int.from_bytes(b"save", "little"), int.from_bytes(b"load", "little")

@@ -1,10 +1,9 @@
 """A slave's firmware: the EtherCAT state machine, and the way of process data to its device."""
 
-import dataclasses
 import struct
 from collections.abc import Callable
 
-from servobus.sim.access import Objects
+from servobus.sim.access import Objects, number
 from servobus.sim.dictionary import Abort, Device
 from servobus.sim.ethercat import pdo
 from servobus.sim.ethercat.clock import NEVER, Clock, Oscillator
@@ -39,9 +38,7 @@ class Slave:
         self.traits = EthercatTraits(coe=False)
         self.objects: Objects = {}
         if device:
-            # A copy, so that a test's changes stay with this one device.
-            self.traits = dataclasses.replace(getattr(device, "ethercat", EthercatTraits()))
-            vars(device)["ethercat"] = self.traits
+            self.traits = device.ethercat
             self.objects = device.objects
             pdo.add_communication_objects(self.objects, self.traits)
             device.emergency = self._emergency
@@ -248,26 +245,26 @@ class Slave:
             return Refusal(AlCode.PLL_ERROR, "the clock is far from the reference clock")
         return None
 
-    def _sync_manager(self, number: int) -> tuple[int, int, int, int]:
-        return SYNC_MANAGER.unpack_from(self.memory, Register.SM + 8 * number)
+    def _sync_manager(self, sm: int) -> tuple[int, int, int, int]:
+        return SYNC_MANAGER.unpack_from(self.memory, Register.SM + 8 * sm)
 
-    def _check_sync_manager(self, number: int, address: int, size: int, code: AlCode) -> None:
-        found_address, found_size, control, active = self._sync_manager(number)
+    def _check_sync_manager(self, sm: int, address: int, size: int, code: AlCode) -> None:
+        found_address, found_size, control, active = self._sync_manager(sm)
         if not active & 1:
             found_size = 0
-        same_mode = not (control ^ SM_CONTROL[number]) & MODE_AND_DIRECTION
+        same_mode = not (control ^ SM_CONTROL[sm]) & MODE_AND_DIRECTION
         if found_size != size or (size and not (found_address == address and same_mode)):
             raise Refusal(
                 code,
-                f"SM{number} needs {size} bytes at 0x{address:04X} with control "
-                f"0x{SM_CONTROL[number]:02X}, and has {found_size} at 0x{found_address:04X} "
+                f"SM{sm} needs {size} bytes at 0x{address:04X} with control "
+                f"0x{SM_CONTROL[sm]:02X}, and has {found_size} at 0x{found_address:04X} "
                 f"with 0x{control:02X}",
             )
 
     def _check_mailboxes(self) -> None:
         if self.traits.coe:
-            for number, area in enumerate((self.traits.mailbox_out, self.traits.mailbox_in)):
-                self._check_sync_manager(number, *area, AlCode.INVALID_MAILBOX_CONFIGURATION)
+            for sm, area in enumerate((self.traits.mailbox_out, self.traits.mailbox_in)):
+                self._check_sync_manager(sm, *area, AlCode.INVALID_MAILBOX_CONFIGURATION)
 
     def _check_process_data(self) -> None:
         outputs = (self.traits.outputs_address, self.outputs.size)
@@ -282,12 +279,9 @@ class Slave:
 
     def _image(self, assignment: int, code: AlCode) -> pdo.Image:
         try:
-            image = pdo.Image(self.objects, assignment)
+            return pdo.Image(self.objects, assignment)
         except Abort as abort:
             raise Refusal(code, f"0x{assignment:04X} lists a broken map ({abort})") from None
-        if self.traits.even_sizes and image.size % 2:
-            raise Refusal(code, f"0x{assignment:04X} lists an odd number of bytes")
-        return image
 
     def _check_synchronisation(self) -> None:
         cycle, traits = self.clock.cycle, self.traits
@@ -295,6 +289,6 @@ class Slave:
             raise Refusal(AlCode.INVALID_DC_SYNC_CONFIGURATION, "SYNC0 must start in PRE-OP")
         if 0 < cycle < round(traits.min_cycle * 1e9):
             raise Refusal(AlCode.DC_SYNC0_CYCLE_TIME, f"a SYNC0 cycle of {cycle} ns is too short")
-        found = (*(pdo.number(self.objects, index, 1) for index in pdo.SYNC_TYPES), cycle > 0)
+        found = (*(number(self.objects, index, 1) for index in pdo.SYNC_TYPES), cycle > 0)
         if traits.sync_types is not None and found not in traits.sync_types:
             raise Refusal(AlCode.INCONSISTENT_SETTINGS, f"sync types and SYNC0 are {found}")

@@ -1,7 +1,6 @@
 """What a device tells the EtherCAT slave that carries it.
 
-A `Device` may have an attribute `ethercat` that holds `EthercatTraits`; without it, the defaults
-hold. The rest comes from its objects:
+`Device.ethercat` holds its traits. The rest comes from its objects:
 
 - Identity from 0x1018:1-4 and the name from 0x1008. Missing ones read 0 and "slave".
 - PDO maps from 0x1600... and 0x1A00..., and their assignment from 0x1C12 and 0x1C13. An entry is
@@ -41,8 +40,6 @@ class EthercatTraits:
     fixed_assignment: bool = False
     assignment_readable: bool = True
     """If not, reads of 0x1C12 and 0x1C13 are aborted."""
-    even_sizes: bool = False
-    """Outputs and inputs must each fill a whole number of 16-bit words."""
 
     dc: bool = True
     """Has distributed clocks. While SYNC0 runs, it latches the outputs."""

@@ -12,7 +12,7 @@ from servobus.sim.dictionary import Device
 from servobus.sim.ethercat.traits import EthercatTraits
 from servobus.sim.faulhaber import pins
 from servobus.sim.faulhaber.axis import RATED_CURRENT, FaulhaberAxis, Option
-from servobus.sim.faulhaber.errors import BUS_OFF, Error
+from servobus.sim.faulhaber.errors import Error
 from servobus.sim.faulhaber.objects import factory_objects
 from servobus.sim.faulhaber.readings import Readings
 from servobus.sim.faulhaber.storage import FaulhaberStorage
@@ -28,6 +28,7 @@ _SYNC_TYPES = frozenset({(0, 1, False), (1, 0x22, False), (2, 2, True)})
 
 class Faulhaber(Device):
     def __init__(self, joints: list[Joint], bus: Bus) -> None:
+        super().__init__()
         joint = joints[-1]
         if len(joints) > 1 or joint.axis:
             raise BadInput(
@@ -36,8 +37,6 @@ class Faulhaber(Device):
         self.readings = readings = parse_readings(Readings, joint)
         if not 1 <= readings.position_gain <= 255:
             raise BadInput(f"joints.{joint.name}.sim.readings.position_gain must be 1 to 255.")
-        self.emergency = lambda message: None
-        self.violation = lambda text: None
         self.canopen = CanopenTraits(protocol_error=self._protocol_error)
         self.ethercat = EthercatTraits(
             sync_types=_SYNC_TYPES if readings.strict_sync_types else None,
@@ -149,4 +148,4 @@ class Faulhaber(Device):
         # §7.2 lists only CANopen's losses for the error word.
         recorded = self.readings.bus_monitoring == "bit-clear-for-0x6007" and cause != "watchdog"
         if watched or recorded:
-            self.axis.set_cause(Error.COMMUNICATION, True, BUS_OFF if cause == "bus-off" else None)
+            self.axis.set_cause(Error.COMMUNICATION, True)
