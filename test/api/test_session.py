@@ -53,6 +53,17 @@ def test_the_files_controller_is_preferred_and_keeps_its_tolerances():
     assert everything.constraints.of("b").goal == 0.5
 
 
+def test_a_controller_does_not_take_another_ones_tolerances():
+    unchecked = {"a": {"trajectory": 0}}
+    controllers = {
+        "arm": {"type": "trajectory", "joints": ["a", "b"]},
+        "loose": {"type": "trajectory", "joints": ["a"], "active": False, "constraints": unchecked},
+    }
+    derived = derive(two_buses(controllers)).controllers
+    assert derived["arm"].constraints.of("a").trajectory is None
+    assert derived["loose"].constraints.of("a").trajectory == 0
+
+
 def test_only_the_buses_of_the_chosen_joints_are_used():
     derived = derive(two_buses({"arm": {"type": "trajectory", "joints": ["a", "b"]}}), ["b"])
     assert (list(derived.buses), derived.controllers["arm"].joints) == (["ml"], ("b",))
@@ -139,7 +150,18 @@ def test_a_silent_drive_has_no_position():
 def test_parameters_are_named_as_people_type_them():
     assert locate("Pt100") == ("Pt100", 0, 0)
     assert locate("0X2310:0x0a") == locate("8976:10") == ("", 0x2310, 10)
+    assert locate("1st_filter_order") == ("1st_filter_order", 0, 0)
     assert locate(0x6065) == ("", 0x6065, 0)
-    for wrong in ("", "0x2310.10", "0x10000", "0x1000:256", "-1", "1" * 5000):
+    for wrong in (
+        "",
+        "0x2310.10",
+        "60FF",
+        "6065h",
+        "0x60fg",
+        "0x10000",
+        "0x1000:256",
+        "-1",
+        "1" * 5000,
+    ):
         with pytest.raises(BadInput, match="is no parameter"):
             locate(wrong)

@@ -36,6 +36,8 @@ def derive(machine: Machine, joints: Iterable[str] = ()) -> Machine:
         sources = [each for each in (*preferred, *own) if set(each.joints) & set(names)]
         constraints: dict[str, Any] = {}
         for source in reversed(sources):
+            for joint in source.joints:
+                constraints.pop(joint, None)
             constraints |= source.constraints.model_dump()
         return {"type": "trajectory", "joints": names, "constraints": constraints}
 

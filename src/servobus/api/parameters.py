@@ -7,12 +7,14 @@ from servobus.machine.mistakes import shortened
 
 _NUMBER = r"(0x[0-9a-f]{1,8}|[0-9]{1,10})"
 _PLACE = re.compile(rf"{_NUMBER}(?::{_NUMBER})?", re.IGNORECASE)
+# A vendor's name may start with a digit, as `1st_gain` does. `60FF` and `6065h` are no names.
+_NAME_WITH_DIGIT = re.compile(r"(?!0x|[0-9a-f]+h?$)[0-9]\w*", re.IGNORECASE)
 
 
 def locate(parameter: str | int) -> tuple[str, int, int]:
     """The name, index and sub-index of a request. Either the name is empty or the numbers are 0."""
     text = str(parameter).strip()
-    if text[:1].isalpha():
+    if text[:1].isalpha() or _NAME_WITH_DIGIT.fullmatch(text):
         return text, 0, 0
     if match := _PLACE.fullmatch(text):
         index, subindex = (int(n, 16 if "x" in n.lower() else 10) for n in match.groups("0"))
