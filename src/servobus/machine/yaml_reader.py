@@ -31,7 +31,12 @@ _REAL = re.compile(r"[-+]?([0-9]+(_[0-9]+)*(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?"
 _WITH_COMMA = re.compile(r"[-+]?[0-9][0-9.]*(,[0-9][0-9.]*)+(e[-+]?[0-9]+)?", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _ODD_INDENT = re.compile(r"^( *[^\S \n][^\S\n]*)(?=[^\s#])", re.MULTILINE)
-_QUOTED_OR_TAB = re.compile(r""""[^"\n]*"|'[^'\n]*'|\t""")
+# Web pages and Japanese keyboards give other spaces. Those inside a name are a part of it.
+_QUOTED_OR_ODD_SPACE = re.compile(
+    r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\t"""
+    r"|(?<=[:,\[{ \t])[\xa0\u3000]+"
+    r"|(?<![\xa0\u3000])[\xa0\u3000]++(?![^\s#,\]}])"
+)
 _COMMENT_LINE = re.compile(r"^[^\S\n]*(#.*)?$", re.MULTILINE)
 
 
@@ -139,7 +144,7 @@ def comma_advice(word: str) -> str | None:
 def _with_spaces(content: str, width: int) -> str:
     content = _ODD_INDENT.sub(lambda match: " " * len(match[1].expandtabs(width)), content)
     # YAML 1.2 allows a tab between tokens, and PyYAML does not.
-    return _QUOTED_OR_TAB.sub(lambda match: " " if match[0] == "\t" else match[0], content)
+    return _QUOTED_OR_ODD_SPACE.sub(lambda match: match["quoted"] or " ", content)
 
 
 class _Unreadable(Exception):
