@@ -149,7 +149,7 @@ def test_a_broken_cycle_python_is_named(tmp_path, monkeypatch, script, cause):
 
 
 def test_a_ros_that_is_missing_or_broken_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(examination, "why_no_ros", lambda: "This needs ROS 2. Install it")
+    monkeypatch.setattr(examination, "why_no_ros", lambda: "This needs ROS 2. Install it.")
     assert (examination.check_ros().level, examination.check_ros().mend) == (
         "warning",
         "Install it",
@@ -169,6 +169,8 @@ def test_the_command_probes_the_cycles_own_python_and_leaves_this_process_alone(
     monkeypatch.setenv("SERVOBUS_CYCLE_PYTHON", str(python))
     data = machine_data({"j": joint("ecmm04x")}, interface="nonesuch0", cpu=4000, priority=1)
     (tmp_path / "m.yaml").write_text(yaml.safe_dump(data))
+    (tmp_path / "pydantic.py").write_text("raise SystemExit('a file of the user was imported')")
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(SystemExit) as end:
         main(["doctor", str(tmp_path / "m.yaml"), "--seconds", "0.1", "--json"])
     report = json.loads(capsys.readouterr().out)

@@ -43,7 +43,6 @@ def command(
             for bus, process in processes.items():
                 _await_ready(bus, process)
             output.say(f"ready: simulating {', '.join(buses)}. Ctrl-C stops.")
-            sys.stdout.flush()
             pipes = {process.stdout: bus for bus, process in processes.items() if process.stdout}
             while True:
                 for pipe in select.select(list(pipes), [], [])[0]:
@@ -52,7 +51,7 @@ def command(
 
 
 def _start(machine: Path, bus: str, truth: Path | None) -> subprocess.Popen[bytes]:
-    arguments = [sys.executable, "-m", "servobus.sim.serve", str(machine.absolute()), bus]
+    arguments = [sys.executable, "-P", "-m", "servobus.sim.serve", str(machine.absolute()), bus]
     arguments += ["--attached", *(["--truth", str(truth.absolute())] if truth else [])]
     pipe = subprocess.PIPE
     return subprocess.Popen(arguments, stdin=pipe, stdout=pipe, start_new_session=True)

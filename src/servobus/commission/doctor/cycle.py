@@ -42,7 +42,7 @@ def cycle_python() -> str:
 def probe(bus: Bus, seconds: float) -> Probed:
     python = cycle_python()
     settings = bus.model_dump_json(exclude={"options"})
-    command = [python, "-m", "servobus.commission.doctor.probe", settings, str(seconds)]
+    command = [python, "-P", "-m", "servobus.commission.doctor.probe", settings, str(seconds)]
     try:
         ended = subprocess.run(
             command,

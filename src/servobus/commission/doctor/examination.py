@@ -55,8 +55,8 @@ def check_ros() -> Finding:
     """In a process of its own, since a broken library may crash. It joins no network."""
     if reason := why_no_ros():
         found = "there is no ROS, which up, demo, record and replay need"
-        return Finding("ros", "", Level.WARNING, found, reason.partition(". ")[2])
-    command = [sys.executable, "-c", _LOAD_ROS]
+        return Finding("ros", "", Level.WARNING, found, reason.partition(". ")[2].rstrip("."))
+    command = [sys.executable, "-P", "-c", _LOAD_ROS]
     try:
         loaded = subprocess.run(command, capture_output=True, text=True, timeout=_ROS_TIMEOUT)
     except subprocess.TimeoutExpired:
