@@ -5,9 +5,12 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from support.machines import joint, machine_of
+import yaml
+from support.machines import joint, machine_data, machine_of
 from support.rig import Rig
 
+from servobus.cli.main import main
+from servobus.commission.presence import announce
 from servobus.commission.verify.procedure import Verification
 from servobus.commission.verify.stretch import machine_for
 from servobus.core.tasks import done
@@ -222,3 +225,13 @@ def test_only_the_joint_under_test_is_set_up():
     assert (list(alone.buses), list(alone.joints)) == (["ml"], ["b"])
     with pytest.raises(BadInput, match="yaw"):
         machine_for(machine, "yow")
+
+
+def test_the_command_opens_no_bus_while_a_node_runs_the_file(tmp_path, capsys):
+    file = tmp_path / "machine.yaml"
+    wire = {"interface": "virtual", "channel": str(tmp_path), "options": {}}
+    file.write_text(yaml.safe_dump(machine_data({"j": joint("faulhaber-can")}, **wire)))
+    with announce(file), pytest.raises(SystemExit) as end:
+        main(["verify", str(file), "j", "--yes"])
+    assert end.value.code == 1
+    assert capsys.readouterr().err.startswith("this machine is up")

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from servobus.cli import output
-from servobus.errors import BadInput
+from servobus.errors import BadInput, Refused
 
 if TYPE_CHECKING:
     from servobus.commission.verify.procedure import Verification
@@ -53,12 +53,15 @@ def command(
       servobus verify cell.yaml lift --home --distance -0.05
       servobus verify cell.yaml yaw --yes --json > report.json
     """
+    from servobus.commission.presence import is_up
     from servobus.commission.verify.stretch import machine_for
     from servobus.cycle.checks import load_checked
 
     if distance is not None and not math.isfinite(distance):
         raise BadInput(f"--distance is {distance}, and must be a number")
     alone = machine_for(load_checked(machine), joint)
+    if is_up(machine, buses=()):  # A bus that is in use refuses by itself.
+        raise Refused("this machine is up, and verify would open its real bus. End it first")
     if not (yes or (sys.stdin and sys.stdin.isatty())):
         raise BadInput(
             f"verify moves {joint}, and there is no terminal to confirm that on. "
