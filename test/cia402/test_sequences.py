@@ -13,11 +13,10 @@ from servobus.core.drive import Mode, State
 from servobus.core.parameters import Parameter
 from servobus.drives.faulhaber import PROFILE
 from servobus.errors import DriveError, Refused
-from servobus.machine.units import from_counts
 from servobus.sim.bus import Fault
 
 COUNT = 1 / 32595  # rad
-FAR = from_counts(Bench().drive.joint, 1_000_000)
+FAR = 1_000_000 * COUNT
 MODES = [Mode.POSITION, Mode.VELOCITY, Mode.EFFORT, Mode.POINT_TO_POINT]
 
 

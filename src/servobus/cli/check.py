@@ -74,9 +74,9 @@ def _print_tables(machine: "Machine") -> None:
 
 
 def _joint_row(joint: "Joint") -> tuple[str, ...]:
-    from servobus.machine.units import counts_per_unit
+    from servobus.machine.units import counts_per_unit, unit_of
 
-    unit, ends = "m" if joint.type == "prismatic" else "rad", joint.limits.position
+    unit, ends = unit_of(joint), joint.limits.position
     return (
         joint.name,
         joint.bus,

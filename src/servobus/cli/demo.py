@@ -140,6 +140,7 @@ def _run(file: Path, machine: "Machine", truth: Path) -> "Take":
 
 
 def _report(machine: "Machine", verdict: "Verdict") -> None:
+    from servobus.machine.units import unit_of
     from servobus.ros.demo.picture import BUS_NAMES
     from servobus.ros.demo.script import CONVEYOR, CONVEYOR_SPEED, TRAVELS
 
@@ -154,7 +155,7 @@ def _report(machine: "Machine", verdict: "Verdict") -> None:
             name,
             TRAVELS[name],
             track.worst,
-            "m" if machine.joints[name].type == "prismatic" else "rad",
+            unit_of(machine.joints[name]),
             f"{1000 * track.lag:+.1f} ms",
         )
         for name, track in verdict.arm.items()

@@ -11,7 +11,7 @@ HEADERS = ("Joint", "State", "Mode", "Position", "Homed", "Switches", "Guard")
 
 
 def position_of(joint: "Joint", status: "JointStatus") -> str:
-    from servobus.commission.motion import unit_of
+    from servobus.machine.units import unit_of
 
     if status.position is None:
         return "unknown"

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from servobus.commission.files import comment, scalar
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter, Value
-from servobus.machine.mistakes import Keys, Mistake, shortened
+from servobus.machine.load import complete_setting
+from servobus.machine.mistakes import Mistake, shortened
 from servobus.machine.model import Caseless, Joint, ParameterSetting, Section
 from servobus.machine.rules import misfit
 from servobus.machine.sections import SectionBuilder
@@ -80,17 +81,10 @@ def read_backup(path: Path) -> Backup:
         document.check([Mistake(("format",), message)])
     if not top.keys() & {"drive", "parameters"}:
         document.check([Mistake((), "this is no backup. `servobus param backup` writes one.")])
-    builder = SectionBuilder(_complete)
+    builder = SectionBuilder(complete_setting)
     contents = builder.build(Contents, document.data)
     document.check([*builder.mistakes, *_mistakes(getattr(contents, "parameters", None))])
     return Backup(contents, document)
-
-
-def _complete(model: type[BaseModel], _: Keys, values: dict[str, Any]) -> None:
-    value = values.get("value")
-    is_whole = isinstance(value, float) and value.is_integer()
-    if model is ParameterSetting and is_whole and values.get("type") not in ("f32", "string"):
-        values["value"] = int(values["value"])  # as in `1e3`
 
 
 def _mistakes(settings: Sequence[ParameterSetting] | None) -> Iterator[Mistake]:

@@ -12,6 +12,7 @@ from servobus.core.tasks import Task
 from servobus.errors import BadInput, BusError, Refused
 from servobus.machine.mistakes import shortened
 from servobus.machine.model import Joint, Machine
+from servobus.machine.units import unit_of
 from servobus.machine.yaml_reader import comma_advice
 
 _SAME_PLACE = 1e-3
@@ -23,10 +24,6 @@ class Move:
     speed: float = 1.0
     relative: bool = False
     home_first: bool = False
-
-
-def unit_of(joint: Joint) -> str:
-    return "m" if joint.type == "prismatic" else "rad"
 
 
 def read_targets(machine: Machine, words: Sequence[str]) -> dict[str, float]:

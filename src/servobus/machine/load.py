@@ -52,6 +52,14 @@ def parse_machine(
     return machine
 
 
+def complete_setting(model: type[BaseModel], _: Keys, values: dict[str, Any]) -> None:
+    """`1e3` is read as a float, and fits an integer parameter all the same."""
+    value = values.get("value")
+    is_whole = isinstance(value, float) and value.is_integer()
+    if model is ParameterSetting and is_whole and values.get("type") not in ("f32", "string"):
+        values["value"] = int(values["value"])
+
+
 class _Loader:
     def __init__(self, folder: Path, whole: bool) -> None:
         self._builder = SectionBuilder(self._complete)
@@ -98,12 +106,8 @@ class _Loader:
         for key, value in values.items():
             if isinstance(value, Path):
                 values[key] = self._resolved(value)
-        if model is ParameterSetting:
-            value = values.get("value")
-            is_whole = isinstance(value, float) and value.is_integer()
-            if is_whole and values.get("type") not in ("f32", "string"):
-                values["value"] = int(values["value"])  # as in `1e3`
-        elif model is Joint and self._names_urdf:
+        complete_setting(model, path, values)
+        if model is Joint and self._names_urdf:
             self._take_type(path, values)
         elif model is Limits and self._names_urdf:
             self._take_limits(path, values)

@@ -5,6 +5,10 @@ import math
 from servobus.machine.model import Joint
 
 
+def unit_of(joint: Joint) -> str:
+    return "m" if joint.type == "prismatic" else "rad"
+
+
 def motor_per_unit(joint: Joint) -> float:
     """Motor radians (metres of a linear motor) per joint unit; negative if inverted.
 
@@ -28,7 +32,3 @@ def counts_per_unit(joint: Joint) -> float:
 
 def to_counts(joint: Joint, position: float) -> int:
     return round((position - joint.offset) * counts_per_unit(joint))
-
-
-def from_counts(joint: Joint, counts: float) -> float:
-    return counts / counts_per_unit(joint) + joint.offset

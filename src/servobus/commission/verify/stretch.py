@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from servobus.errors import BadInput, Refused
-from servobus.machine.mistakes import suggestion
+from servobus.api.controllers import known_joints
+from servobus.errors import Refused
 from servobus.machine.model import Controller, Joint, Machine
-from servobus.machine.units import counts_per_unit
+from servobus.machine.units import counts_per_unit, unit_of
 
 POSITION_CONTROLLER, VELOCITY_CONTROLLER = "verify_position", "verify_velocity"
 
@@ -20,9 +20,7 @@ _STREAM_TIMEOUT = 0.5
 
 def machine_for(machine: Machine, name: str) -> Machine:
     """The joint alone on its bus, so that no other drive is set up or enabled."""
-    if name not in machine.joints:
-        known = list(machine.joints)
-        raise BadInput(f"{machine.name} has no joint {name!r}. {suggestion(name, known)}")
+    known_joints(machine, [name])
     joint = machine.joints[name]
     velocity = Controller(type="velocity", joints=(name,), active=False, timeout=_STREAM_TIMEOUT)
     return Machine(
@@ -91,7 +89,3 @@ class Stretch:
     @property
     def direction(self) -> str:
         return "positive" if self.length > 0 else "negative"
-
-
-def unit_of(joint: Joint) -> str:
-    return "m" if joint.type == "prismatic" else "rad"
