@@ -23,7 +23,7 @@ _UNITS = {"revolute": "rad", "continuous": "rad", "prismatic": "m"}
 
 
 @dataclass(frozen=True)
-class Figures:
+class Tracking:
     """In the joint's unit. The errors are None where the bag has no command."""
 
     unit: str
@@ -42,7 +42,7 @@ def check_picture(path: Path) -> None:
 
 def draw(
     recording: Recording, joints: Sequence[str] = (), start: float = 0.0, end: float | None = None
-) -> tuple["Figure", dict[str, Figures]]:
+) -> tuple["Figure", dict[str, Tracking]]:
     from matplotlib.figure import Figure
 
     joints = list(dict.fromkeys(joints or recording.feedback))
@@ -55,7 +55,7 @@ def draw(
     columns = 2 if any(joint in recording.reference for joint in joints) else 1
     figure = Figure(figsize=(11, 0.9 + 1.8 * len(joints)), dpi=110, layout="constrained")
     rows = figure.subplots(len(joints), columns, sharex=True, squeeze=False)
-    figures = {}
+    tracking = {}
     for joint, row in zip(joints, rows, strict=True):
         unit, feedback = units.get(joint, ""), recording.feedback[joint]
         time, position = _line(feedback.time, feedback.position, span)
@@ -72,7 +72,7 @@ def draw(
         for axes in row:
             axes.grid(alpha=0.3)
         position, errors = position[np.isfinite(position)], errors[np.isfinite(errors)]
-        figures[joint] = Figures(
+        tracking[joint] = Tracking(
             unit,
             float(np.ptp(position)) if len(position) else 0.0,
             float(np.abs(errors).max()) if len(errors) else None,
@@ -85,7 +85,7 @@ def draw(
     rows[0, 0].legend(
         handles=list(lines), loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False
     )
-    return figure, figures
+    return figure, tracking
 
 
 def _line(time: Floats, values: Floats, span: tuple[float, float]) -> tuple[Floats, Floats]:

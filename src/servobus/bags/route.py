@@ -19,7 +19,7 @@ LEAD_IN_SPEED = 0.25
 """Of the velocity limits."""
 SLOWEST, FASTEST = 0.01, 10.0
 
-# Half of what a controller takes over ROS, since its node serves nothing else while it reads them.
+# Well under what a controller takes, since its node serves nothing else while it reads them.
 _MOST_POINTS, _MOST_VALUES = 5_000, 30_000
 _SHORTEST = 0.1
 _MOST_STEPS = 3_000_000

@@ -35,10 +35,10 @@ def command(
     picture = out or Path(f"{bag.resolve().stem}.png")
     check_picture(picture)
     recording = _bags.read(bag, topic)
-    figure, figures = draw(recording, joint or (), start, end)
+    figure, tracking = draw(recording, joint or (), start, end)
     figure.savefig(picture)
     if as_json:
-        joints = {name: asdict(each) for name, each in figures.items()}
+        joints = {name: asdict(each) for name, each in tracking.items()}
         output.print_json({"picture": str(picture), "joints": joints, "notes": recording.notes})
         return
 
@@ -48,8 +48,8 @@ def command(
     output.print_table(
         ("Joint", "Travel", "Largest error", "RMS error"),
         (
-            (name, *(amount(value, f.unit) for value in (f.travel, f.max_error, f.rms_error)))
-            for name, f in figures.items()
+            (name, *(amount(value, t.unit) for value in (t.travel, t.max_error, t.rms_error)))
+            for name, t in tracking.items()
         ),
     )
     output.say(f"\nSaved {picture}.")
