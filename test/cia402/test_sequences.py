@@ -13,10 +13,11 @@ from servobus.core.drive import Mode, State
 from servobus.core.parameters import Parameter
 from servobus.drives.faulhaber import PROFILE
 from servobus.errors import DriveError, Refused
+from servobus.machine.units import counts_per_unit
 from servobus.sim.bus import Fault
 
 COUNT = 1 / 32595  # rad
-FAR = 1_000_000 * COUNT
+FAR = 1_000_000 / counts_per_unit(Bench().drive.joint)
 MODES = [Mode.POSITION, Mode.VELOCITY, Mode.EFFORT, Mode.POINT_TO_POINT]
 
 
