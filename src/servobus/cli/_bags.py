@@ -23,7 +23,6 @@ Topic = Annotated[
 Start = Annotated[float, typer.Option(metavar="SECONDS", help="Begin this far into the bag.")]
 End = Annotated[float | None, typer.Option(metavar="SECONDS", help="End this far into the bag.")]
 Namespace = Annotated[str, typer.Option(metavar="NAME", help="The ROS namespace.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
 
 class Progress:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from servobus.cli import output
+from servobus.cli.options import AsJson
 
 if TYPE_CHECKING:
     from servobus.machine.model import Joint, Machine
@@ -17,7 +18,7 @@ def command(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A machine file, or an EDS, DCF or ESI.")
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Validate a machine file, or say what an EDS, DCF or ESI offers. No bus is opened.
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from servobus.cli import output
+from servobus.cli.options import AsJson
 from servobus.errors import BadInput
 
 _LONGEST = 3600.0
@@ -20,7 +21,7 @@ def command(
     seconds: Annotated[
         float, typer.Option(metavar="N", help="How long to measure wake-ups, for each bus.")
     ] = 2.0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check ROS, interfaces, privileges, real-time scheduling and wake-up lateness.
 

@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from servobus.cli import output
+from servobus.cli.options import MachineFile
 from servobus.errors import BadInput
 
 _MARK = "Written by `servobus generate`, which overwrites this file while this line is in it."
 
 
 def command(
-    machine_file: Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")],
+    machine_file: MachineFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
 ) -> None:
     """Write a URDF, and MoveIt's controller and limit files, for a machine.

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from servobus.cli.moving import perform
-from servobus.cli.reach import AsJson, MachineFile, Namespace, Reset, is_running
+from servobus.cli.options import AsJson, MachineFile, Namespace, Reset
+from servobus.cli.reach import is_running
 
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # a negative number is no option
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from servobus.cli import _bags, output
+from servobus.cli.options import AsJson
 
 
 def command(
@@ -21,7 +22,7 @@ def command(
     start: _bags.Start = 0.0,
     end: _bags.End = None,
     topic: _bags.Topic = "",
-    as_json: _bags.Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Draw each joint's command, feedback and error from a bag. It needs no ROS and no display.
 

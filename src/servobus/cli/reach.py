@@ -8,9 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
-
-import typer
+from typing import TYPE_CHECKING, TypeVar
 
 from servobus.cli import output
 
@@ -22,15 +20,6 @@ if TYPE_CHECKING:
     from servobus.machine.model import Machine
 
 T = TypeVar("T")
-
-MachineFile = Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
-Reset = Annotated[bool, typer.Option("--reset", help="Reset the joints' faults first.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
-Namespace = Annotated[
-    str | None,
-    typer.Option(metavar="NS", help="Go through the machine that runs in this ROS namespace."),
-]
 
 _CLEAR_LINE = "\r\x1b[K"
 

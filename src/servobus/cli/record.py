@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from servobus.cli import _bags, output
+from servobus.cli.options import AsJson
 from servobus.errors import BadInput, ServobusError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def command(
         typer.Option(metavar="SECONDS", help="Stop after recording for this long."),
     ] = None,
     namespace: _bags.Namespace = "",
-    as_json: _bags.Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Record a running machine into a rosbag2 MCAP folder, until Ctrl-C.
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from servobus.cli import _bags, output
+from servobus.cli.options import AsJson
 from servobus.errors import BadInput, ServobusError
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def command(
     ] = False,
     topic: _bags.Topic = "",
     namespace: _bags.Namespace = "",
-    as_json: _bags.Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show a bag as joint states, for rviz. No bus is opened, and nothing moves without --move.
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from servobus.cli import output
-from servobus.cli.reach import AsJson, Force, Progress, directly
+from servobus.cli.options import AsJson, Force
+from servobus.cli.reach import Progress, directly
 from servobus.errors import BadInput, Refused, ServobusError
 
 if TYPE_CHECKING:

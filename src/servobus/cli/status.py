@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from servobus.cli import joint_table, output
-from servobus.cli.reach import AsJson, MachineFile, Namespace, Progress, Reset, is_running, reach
+from servobus.cli.options import AsJson, MachineFile, Namespace, Reset
+from servobus.cli.reach import Progress, is_running, reach
 from servobus.errors import ServobusError
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ import termios
 import time
 from contextlib import ExitStack, closing, suppress
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from servobus.cli import output
+from servobus.cli.options import AsJson, MachineFile
 from servobus.errors import BadInput, Refused
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT,
 
 
 def command(
-    machine: Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")],
+    machine: MachineFile,
     joint: Annotated[str, typer.Argument(metavar="JOINT", help="The joint to test.")],
     distance: Annotated[
         float | None,
@@ -39,7 +39,7 @@ def command(
     ] = None,
     home: Annotated[bool, typer.Option("--home", help="Home the joint first.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Move without asking, for scripts.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Test one joint's drive, slowly and after confirmation. THE JOINT MOVES.
 
