@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from servobus.cli import _bags, output
+from servobus.cli.options import AsJson
 
 
 def command(
@@ -21,7 +22,7 @@ def command(
     start: _bags.Start = 0.0,
     end: _bags.End = None,
     topic: _bags.Topic = "",
-    as_json: _bags.Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Draw each joint's command, feedback and error from a bag. It needs no ROS and no display.
 
@@ -35,10 +36,10 @@ def command(
     picture = out or Path(f"{bag.resolve().stem}.png")
     check_picture(picture)
     recording = _bags.read(bag, topic)
-    figure, figures = draw(recording, joint or (), start, end)
+    figure, tracking = draw(recording, joint or (), start, end)
     figure.savefig(picture)
     if as_json:
-        joints = {name: asdict(each) for name, each in figures.items()}
+        joints = {name: asdict(each) for name, each in tracking.items()}
         output.print_json({"picture": str(picture), "joints": joints, "notes": recording.notes})
         return
 
@@ -48,8 +49,8 @@ def command(
     output.print_table(
         ("Joint", "Travel", "Largest error", "RMS error"),
         (
-            (name, *(amount(value, f.unit) for value in (f.travel, f.max_error, f.rms_error)))
-            for name, f in figures.items()
+            (name, *(amount(value, t.unit) for value in (t.travel, t.max_error, t.rms_error)))
+            for name, t in tracking.items()
         ),
     )
     output.say(f"\nSaved {picture}.")

@@ -9,13 +9,13 @@ import termios
 import time
 from contextlib import ExitStack, closing, suppress
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from servobus.cli import output
-from servobus.errors import BadInput
+from servobus.cli.options import AsJson, MachineFile
+from servobus.errors import BadInput, Refused
 
 if TYPE_CHECKING:
     from servobus.commission.verify.procedure import Verification
@@ -27,7 +27,7 @@ _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT,
 
 
 def command(
-    machine: Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")],
+    machine: MachineFile,
     joint: Annotated[str, typer.Argument(metavar="JOINT", help="The joint to test.")],
     distance: Annotated[
         float | None,
@@ -39,7 +39,7 @@ def command(
     ] = None,
     home: Annotated[bool, typer.Option("--home", help="Home the joint first.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Move without asking, for scripts.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Test one joint's drive, slowly and after confirmation. THE JOINT MOVES.
 
@@ -53,12 +53,15 @@ def command(
       servobus verify cell.yaml lift --home --distance -0.05
       servobus verify cell.yaml yaw --yes --json > report.json
     """
+    from servobus.commission.presence import is_up
     from servobus.commission.verify.stretch import machine_for
     from servobus.cycle.checks import load_checked
 
     if distance is not None and not math.isfinite(distance):
         raise BadInput(f"--distance is {distance}, and must be a number")
     alone = machine_for(load_checked(machine), joint)
+    if is_up(machine, buses=()):  # A bus that is in use refuses by itself.
+        raise Refused("this machine is up, and verify would open its real bus. End it first")
     if not (yes or (sys.stdin and sys.stdin.isatty())):
         raise BadInput(
             f"verify moves {joint}, and there is no terminal to confirm that on. "
