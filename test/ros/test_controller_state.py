@@ -9,7 +9,7 @@ from servobus.ros.trajectory_face import _points
 
 
 def test_joints_that_were_sampled_at_different_times_are_given_for_the_stamp():
-    snapshot = Snapshot.of(np.zeros((ROWS, 2)))
+    snapshot = Snapshot(np.zeros((ROWS, 2)))
     snapshot.sampled_at[:] = 10.0, 10.02
     snapshot.measured[0] = 1.0, 1.04
     snapshot.measured[1] = snapshot.reference[1] = 2.0

@@ -72,7 +72,7 @@ class Lane(Channel):
         return events
 
     def snapshot(self):
-        return Snapshot.of(self.cycle.arrays.block.copy())
+        return Snapshot(self.cycle.arrays.block.copy())
 
     def trouble(self):
         return ""

@@ -1,7 +1,6 @@
 """What every kind of controller has: its joints on their buses, and a way to stop them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,7 @@ from servobus.cycle import messages as m
 from servobus.cycle.arrays import ROWS, Snapshot
 from servobus.errors import Refused
 from servobus.machine.model import Machine
-from servobus.motion.limits import JointLimits
+from servobus.motion.limits import Columns, JointLimits, columns
 
 CANCELED = m.Outcome(m.Ending.CANCELED, "the goal was canceled")
 REPLACED = m.Outcome(m.Ending.REPLACED, "a newer command took the goal's place")
@@ -50,7 +49,12 @@ class Controller:
         self._machine = machine
         self._buses = [buses[bus] for bus in machine.buses_of(name)]
         self._bus_of = {joint: buses[machine.joints[joint].bus] for joint in self.joints}
+        self._columns: list[tuple[BusProxy, Columns, Columns]] = []
+        """Each bus's joints, among the controller's and among the bus's."""
         for bus in self._buses:
+            own = [joint for joint in self.joints if self._bus_of[joint] is bus]
+            here, there = (columns(list(map(of.index, own))) for of in (self.joints, bus.joints))
+            self._columns.append((bus, here, there))
             bus.listeners.append(partial(self._hear, bus))
 
     @property
@@ -62,15 +66,12 @@ class Controller:
 
     def snapshot(self) -> Snapshot | None:
         """With a column for each of the controller's joints."""
-        joined = Snapshot.of(np.empty((ROWS, len(self.joints))))
-        for bus in self._buses:
+        joined = np.empty((ROWS, len(self.joints)))
+        for bus, here, there in self._columns:
             if (snapshot := bus.snapshot()) is None:
                 return None
-            own = [joint for joint in self.joints if self._bus_of[joint] is bus]
-            here, there = [list(map(names.index, own)) for names in (self.joints, bus.joints)]
-            for field in fields(Snapshot):
-                getattr(joined, field.name)[..., here] = getattr(snapshot, field.name)[..., there]
-        return joined
+            joined[:, here] = snapshot.block[:, there]
+        return Snapshot(joined)
 
     def check_ready(self) -> None:
         for bus in self._buses:

@@ -21,7 +21,8 @@ from servobus.machine.model import Machine
 
 SILENCE = 0.5
 _BEAT = 0.1
-_SNAPSHOT_PERIOD = 0.02
+_MOST_SNAPSHOTS = 5  # in a beat
+_JITTER = 0.004  # of a poll, which should not put a beat off until the next
 _SAME_CLOCK = 0.005
 # Fast DDS loses what overflows its 512 KiB of shared memory, and repeats it after 3 s, with every
 # stop waiting behind it. So a long plan goes in parts, each when the last one has been taken.
@@ -60,7 +61,7 @@ class _End:
         return encode((self._name, self._offset(), *content))
 
     def _beat_is_due(self, period: float) -> bool:
-        due = self._now() - self._beaten_at >= period
+        due = self._now() - self._beaten_at >= period - _JITTER
         if due:
             self._beaten_at = self._now()
         return due
@@ -105,6 +106,7 @@ class RelayServer(_End):
         self._controllers = [n for n in machine.controllers if bus.name in machine.buses_of(n)]
         self._shared = any(len(machine.buses_of(name)) > 1 for name in self._controllers)
         self._attended = False
+        self._snapshot_period = _BEAT
         self._parts = bytearray()
         bus.listeners.append(self._forward)
 
@@ -115,7 +117,8 @@ class RelayServer(_End):
         if new or not self._attended:
             self._bus.ask(m.Describe())  # it has missed reports
         self._attended = True
-        if not content:
+        if len(content) == 1 and isinstance(reads := content[0], int):
+            self._snapshot_period = _BEAT / min(max(reads, 1), _MOST_SNAPSHOTS)
             return
         if len(content) == 3:
             self._take_part(*content)
@@ -147,12 +150,13 @@ class RelayServer(_End):
         if self._attended and self._silent:
             self._attended = False
             self._halt("the lifecycle manager is gone")
-        if self._attended and self._beat_is_due(_SNAPSHOT_PERIOD if self._shared else _BEAT):
+        if self._attended and self._beat_is_due(self._snapshot_period):
             self._send(self._peer, self._bus.snapshot() if self._shared else None)
 
     def _forward(self, event: m.Event) -> None:
         if self._attended and not isinstance(event, m.Notice | m.Statistics):
             self._send(self._peer, event)
+            self._beaten_at = -SILENCE  # the next goal may start from the state that it tells of
 
     def _halt(self, reason: str) -> None:
         """The bus's own controllers too, since the machine's `stop` has gone with the manager."""
@@ -161,7 +165,7 @@ class RelayServer(_End):
 
 
 class RelayChannel(_End, Channel):
-    """In the manager."""
+    """In the manager. Each beat asks for as many snapshots as were read since the last."""
 
     latency = 0.05
 
@@ -176,6 +180,7 @@ class RelayChannel(_End, Channel):
         self._bus = bus
         self._events: deque[m.Event] = deque()
         self._snapshot: Snapshot | None = None
+        self._reads = 0
         self._replaced = False
         self._waiting: deque[tuple[m.Request, bytes]] = deque()
         self._sent = 0
@@ -221,11 +226,13 @@ class RelayChannel(_End, Channel):
     def receive(self) -> Iterable[m.Event]:
         self._allow_for_own_work()
         if self._beat_is_due(_BEAT):
-            self._send()
+            self._send(self._reads)
+            self._reads = 0
         events, self._events = self._events, deque()
         return events
 
     def snapshot(self) -> Snapshot | None:
+        self._reads += 1
         return self._snapshot
 
     def trouble(self) -> str:

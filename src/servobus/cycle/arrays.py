@@ -17,20 +17,40 @@ _REST_COUNTS = 4.5  # encoder noise is not motion
 class Snapshot:
     """The state after a step, for publishing."""
 
-    measured: Floats
-    """Rows of position, velocity and effort."""
-    setpoint: Floats
-    """Rows of position, velocity, acceleration and effort, as sent: ahead by the axis's delay."""
-    reference: Floats
-    """Rows of position, velocity and acceleration expected at the next sample."""
-    error: Floats
-    """Reference less measured position, both at the time of the sample."""
-    sampled_at: Floats
-    """Old for a joint whose drive is silent, and minus infinity before the first sample."""
+    block: Floats
+    """`ROWS` rows, of which the properties are views."""
 
-    @classmethod
-    def of(cls, block: Floats) -> "Snapshot":
-        return cls(block[1:4], block[4:8], block[8:11], block[0], block[11])
+    @property
+    def error(self) -> Floats:
+        """Reference less measured position, both at the time of the sample."""
+        error: Floats = self.block[0]
+        return error
+
+    @property
+    def measured(self) -> Floats:
+        """Rows of position, velocity and effort."""
+        return self.block[1:4]
+
+    @property
+    def setpoint(self) -> Floats:
+        """Rows of position, velocity, acceleration and effort, as sent: early by the delay."""
+        return self.block[4:8]
+
+    @property
+    def reference(self) -> Floats:
+        """Rows of position, velocity and acceleration expected at the next sample."""
+        return self.block[8:11]
+
+    @property
+    def sampled_at(self) -> Floats:
+        """Old for a joint whose drive is silent, and minus infinity before the first sample."""
+        times: Floats = self.block[11]
+        return times
+
+    def later_by(self, seconds: float) -> "Snapshot":
+        later = Snapshot(self.block.copy())
+        later.sampled_at[...] += seconds
+        return later
 
 
 class AxisArrays:
@@ -40,7 +60,7 @@ class AxisArrays:
         size = len(limits.velocity)
         self.limits = limits
         self.block = np.zeros((ROWS, size))
-        views = Snapshot.of(self.block)
+        views = Snapshot(self.block)
         self.measured, self.setpoint = views.measured, views.setpoint
         self.reference, self.error = views.reference, views.error
         self.sampled_at = views.sampled_at

@@ -59,7 +59,7 @@ class CycleClient(Channel):
             theirs.close()
             os.close(memory)
         self._pipe = Pipe(ours)
-        self._modes: dict[str, Mode] = {}
+        self._with_torque: set[str] = set()
         self._pipe.send((self._machine.model_dump_json(), self._bus.name))
 
     @property
@@ -80,7 +80,10 @@ class CycleClient(Channel):
             self._pipe.flush()
             self._shared.ring()
         events = list(self._pipe.receive(_EVENTS_AT_ONCE))
-        self._modes |= {e.joint: e.mode for e in events if isinstance(e, AxisReport)}
+        for event in events:
+            if isinstance(event, AxisReport):
+                has_torque = event.mode is not Mode.NONE
+                (self._with_torque.add if has_torque else self._with_torque.discard)(event.joint)
         return events
 
     def snapshot(self) -> Snapshot | None:
@@ -91,8 +94,7 @@ class CycleClient(Channel):
             self.process.poll()
             return f"the cycle process of {self._bus.name} has ended. Reset the fault to restart it"
         now, stepped_at = time.monotonic(), self._shared.stepped_at  # so ordered, should we stall
-        with_torque = any(mode is not Mode.NONE for mode in self._modes.values())
-        patience = self._bus.watchdog + (_SILENCE_WITH_TORQUE if with_torque else _SILENCE)
+        patience = self._bus.watchdog + (_SILENCE_WITH_TORQUE if self._with_torque else _SILENCE)
         if self._shared.bringing_up:
             patience += _SILENCE_PER_JOINT_IN_BRING_UP * self._joints
         if stepped_at and now - stepped_at > patience:

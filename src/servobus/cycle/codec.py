@@ -68,7 +68,8 @@ def decode(data: bytes | memoryview, shift: float = 0.0) -> Any:
         fields = built(content)
         if shift:
             fields |= {name: fields[name] + shift for name in fields if name.endswith("_at")}
-        return _TYPES[kind](**fields)
+        made = _TYPES[kind](**fields)
+        return made.later_by(shift) if shift and isinstance(made, arrays.Snapshot) else made
 
     try:
         offset = _LENGTH.size + _LENGTH.unpack_from(data)[0]

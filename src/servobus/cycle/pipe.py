@@ -101,7 +101,7 @@ class SharedState:
             sequence = self._header[_SEQUENCE]
             block = self._block.copy()
             if sequence and not sequence % 2 and sequence == self._header[_SEQUENCE]:
-                return Snapshot.of(block)
+                return Snapshot(block)
         return None
 
     @property

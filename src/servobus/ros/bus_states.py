@@ -8,11 +8,10 @@ from servobus_ros.msg import AxisState, AxisStates
 
 from servobus.control.bus import BusProxy
 from servobus.cycle import messages as m
-from servobus.ros.face import doubles
 from servobus.ros.lifecycle import PatientLifecycleNode
 from servobus.ros.loop import Loop
 from servobus.ros.reporting import ERROR, OK, STALE, WARN, Diagnostics, status
-from servobus.ros.times import stamp
+from servobus.ros.times import restamp, stamp
 from servobus.ros.topics import LATCHED, STATE
 
 _AXES_PERIOD = 0.1
@@ -55,15 +54,16 @@ class BusStates:
         topics = [topic for topic in self._joint_topics if topic.get_subscription_count()]
         if not topics or (snapshot := bus.snapshot()) is None:
             return
-        samples: dict[float, list[int]] = {}
-        for column, sampled_at in enumerate(snapshot.sampled_at.tolist()):
-            if sampled_at > self._published_sample and bus.axes[bus.joints[column]].online:
-                samples.setdefault(sampled_at, []).append(column)
-        for self._published_sample, columns in sorted(samples.items()):
-            message.header.stamp = stamp(self._published_sample)
-            message.name = [bus.joints[column] for column in columns]
-            rows = snapshot.measured.take(columns, axis=1)
-            message.position, message.velocity, message.effort = map(doubles, rows)
+        samples: dict[float, list[tuple[Any, ...]]] = {}
+        times, rows = snapshot.sampled_at.tolist(), snapshot.measured.tolist()
+        for sampled_at, joint, *values in zip(times, bus.joints, *rows, strict=True):
+            if sampled_at > self._published_sample and bus.axes[joint].online:
+                samples.setdefault(sampled_at, []).append((joint, *values))
+        for self._published_sample, joints in sorted(samples.items()):
+            restamp(message.header.stamp, self._published_sample)
+            message.name, message.position, message.velocity, message.effort = zip(
+                *joints, strict=True
+            )
             for topic in topics:
                 topic.publish(message)
 

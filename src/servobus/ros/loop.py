@@ -49,6 +49,7 @@ class Loop:
         self._next_overtaking = 0.0
         self._behind_from = math.inf
         self._told_to_end: Callable[[], bool] = lambda: False
+        self._each_tick: list[Callable[[], None]] = []
         self._chores: list[_Chore] = []
         self._scheduler = Scheduler()
         self._nodes: list[Any] = []
@@ -68,8 +69,11 @@ class Loop:
         self.period = period / math.ceil(period / TICK - 1e-9)
 
     def every(self, period: float, chore: Callable[[], None]) -> None:
-        """A period of 0 is each tick."""
-        self._chores.append(_Chore(period, chore))
+        """A period of 0 is each tick, before the others."""
+        if period:
+            self._chores.append(_Chore(period, chore))
+        else:
+            self._each_tick.append(chore)
 
     def start(self, task: Task[T], then: Then | None = None) -> Job[T]:
         """The first step is taken at once. `then` gets the result and the error."""
@@ -130,9 +134,12 @@ class Loop:
         if self._told_to_end():
             self.end()
         self._poll()
+        for do in self._each_tick:
+            do()
+        horizon = now + self.period / 2
         for chore in self._chores:
-            if now >= chore.due - self.period / 2:
-                chore.due = max(chore.due + chore.period, now + chore.period - self.period / 2)
+            if chore.due <= horizon:
+                chore.due = max(chore.due, horizon - self.period) + chore.period
                 chore.do()
         self._scheduler.step()
         self._behind_from = time.monotonic() + _MOST_DELAY

@@ -20,9 +20,14 @@ def duration(span: float) -> Any:
 
 def stamp(monotonic: float | None = None) -> Any:
     """Now, by default. ROS time is the wall clock's, since `use_sim_time` is refused."""
+    return restamp(Time(), monotonic)
+
+
+def restamp(message: Any, monotonic: float | None) -> Any:
+    """As `stamp`, but in a message that exists, which costs much less."""
     wall = time.time() if monotonic is None else monotonic + wall_offset()
-    sec, nanosec = divmod(round(wall * 1e9), 10**9)
-    return Time(sec=sec, nanosec=nanosec)
+    message.sec, message.nanosec = divmod(round(wall * 1e9), 10**9)
+    return message
 
 
 def monotonic_of(message: Any) -> float | None:

@@ -31,6 +31,7 @@ class Part:
         self.limits = context.arrays.limits[self.columns]
         self.places = [all_joints.index(axis.name) for axis in axes]
         """Of each axis among all of the controller's joints."""
+        self._endless = not any(axis.joint.limits.position for axis in axes)
 
     def at_rest(self, speed: Floats | float = 0.01) -> Flags:
         speeds = np.zeros_like(self.arrays.error)
@@ -48,6 +49,8 @@ class Part:
 
     def _acceleration(self, state: Floats) -> Floats:
         """The limit; or up to its margin, where nothing less stops inside the position limits."""
+        if self._endless:
+            return self.limits.acceleration
         limits, position, velocity = self.limits, state[POSITION], state[VELOCITY]
         room = np.where(velocity > 0, limits.high - position, position - limits.low)
         needed = velocity**2 / (2 * np.maximum(room, limits.count))
@@ -71,6 +74,8 @@ class Part:
     def speed_envelope(self, braking: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest velocity that still stop `margin` inside the position limits."""
         arrays, limits = self.arrays, self.limits
+        if self._endless:
+            return -limits.velocity, limits.velocity
         age = np.minimum(self.clock.now - arrays.sampled_at[self.columns], 1.0)
         travel = age * arrays.setpoint[VELOCITY, self.columns]
         position = arrays.measured[POSITION, self.columns] + travel

@@ -8,6 +8,7 @@ import numpy as np
 from servobus.cycle.arrays import POSITION, VELOCITY
 from servobus.cycle.messages import Ending, Outcome
 from servobus.cycle.motions.base import Motion, Part
+from servobus.motion.limits import any_set
 from servobus.motion.ramps import approach_velocity
 
 _STAIR = 0.01  # s; a position stream usually comes in steps this long, which are rounded off
@@ -20,6 +21,7 @@ class Streamed(Motion):
         super().__init__(part)
         self.values = np.zeros(len(part.axes))
         self.expiry = np.full(len(part.axes), -math.inf)
+        self._tolerance = part.limits.path_tolerance
         self._still_since: float | None = None
 
     def command(self, values: Mapping[str, float], expiry: float) -> None:
@@ -34,7 +36,7 @@ class Streamed(Motion):
 
     def judge(self, now: float) -> Outcome | None:
         part = self.part
-        if (now < self.expiry).any() or part.arrays.setpoint[VELOCITY, part.columns].any():
+        if any_set(now < self.expiry) or part.arrays.setpoint[VELOCITY, part.columns].any():
             return None
         if self._still_since is None:
             self._still_since = now
@@ -54,7 +56,7 @@ class PositionStream(Streamed):
         part.ramp(np.minimum(np.maximum(wanted * going, -limits.velocity), limits.velocity))
 
     def judge(self, now: float) -> Outcome | None:
-        return self.not_following(self.part.limits.path_tolerance) or super().judge(now)
+        return self.not_following(self._tolerance) or super().judge(now)
 
     def verdict(self) -> Outcome | None:
         """A joint that was held up must not be left to leap when it is freed."""
@@ -70,6 +72,7 @@ class VelocityStream(Streamed):
         self._started = self._expected.copy()
         self._asked = np.zeros(len(part.axes))
         self._limited = np.zeros(len(part.axes), bool)
+        self._braking, self._margin = 0.9 * part.limits.acceleration, 2 * part.limits.count
 
     def command(self, values: Mapping[str, float], expiry: float) -> None:
         super().command(values, expiry)
@@ -79,7 +82,7 @@ class VelocityStream(Streamed):
 
     def step(self, now: float, missed: float) -> None:
         part, arrays = self.part, self.part.arrays
-        down, up = part.speed_envelope(0.9 * part.limits.acceleration, 2 * part.limits.count)
+        down, up = part.speed_envelope(self._braking, self._margin)
         wanted = self.values * (now < self.expiry)
         allowed = np.minimum(np.maximum(wanted, down), up)
         self._limited |= allowed != wanted
@@ -93,7 +96,7 @@ class VelocityStream(Streamed):
         arrays.reference[POSITION, part.columns] = self._expected - delayed
 
     def judge(self, now: float) -> Outcome | None:
-        return self.not_following(self.part.limits.path_tolerance) or super().judge(now)
+        return self.not_following(self._tolerance) or super().judge(now)
 
     def verdict(self) -> Outcome | None:
         part = self.part
