@@ -124,11 +124,11 @@ class SocketCalls:
         try:
             self._socket.sendall(line.encode() + b"\n")
             answer = json.loads(self._answers.readline(), object_hook=_bytes_from_hex)
-        except (OSError, ValueError):
+            if "error" in answer:
+                raise BusError(f"the EtherCAT simulator refused {call[0]}: {answer['error']}")
+            return answer["result"]
+        except (OSError, ValueError, TypeError, KeyError, RecursionError):
             raise BusError("the EtherCAT simulator no longer answers. Start it again") from None
-        if "error" in answer:
-            raise BusError(f"the EtherCAT simulator refused {call[0]}: {answer['error']}")
-        return answer["result"]
 
     def close(self) -> None:
         self._answers.close()

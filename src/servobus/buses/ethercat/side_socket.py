@@ -6,6 +6,7 @@ Each of SOEM's own blocks for a round trip, and for a kernel tick or two if its 
 import array
 import socket
 import struct
+from collections.abc import Iterator
 from contextlib import suppress
 
 from servobus.core.tasks import Task
@@ -22,6 +23,7 @@ _OF_DATAGRAMS = 0x1000
 _DATA = len(_ETHERNET) + _HEADERS.size
 _SHORTEST_FRAME = 60
 _PATIENCE = 5  # steps
+_BURST = 32  # frames read at once at most, so that a storm cannot hold up the cycle
 
 _SO_ATTACH_FILTER = 26
 _LOAD_BYTE, _JUMP_IF_EQUAL, _RETURN = 0x30, 0x15, 0x06
@@ -42,26 +44,27 @@ class SideSocket:
         headers = _HEADERS.pack(
             _OF_DATAGRAMS | length, _FPRD, _OUR_INDEX, _FIRST_STATION + position, address, size, 0
         )
-        while self._unanswered and self._take():
-            pass  # answers that came too late
+        if self._unanswered:
+            list(self._arrivals())  # answers that came too late
         self._unanswered += 1
         with suppress(OSError):  # the process data will show a link that is down
             self._socket.send((_ETHERNET + headers + bytes(size + 2)).ljust(_SHORTEST_FRAME, b"\0"))
         for _ in range(_PATIENCE):
             yield
-            while frame := self._take():
+            for frame in self._arrivals():
+                counter = frame[_DATA + size : _DATA + size + 2]
                 # The last field is the slaves' to change.
-                if frame.startswith(headers[:-2], len(_ETHERNET)):
+                if len(counter) == 2 and frame.startswith(headers[:-2], len(_ETHERNET)):
                     self._unanswered -= 1
-                    counted = any(frame[_DATA + size : _DATA + size + 2])
-                    return frame[_DATA : _DATA + size] if counted else b""
+                    return frame[_DATA : _DATA + size] if any(counter) else b""
         return None
 
-    def _take(self) -> bytes:
+    def _arrivals(self) -> Iterator[bytes]:
         try:
-            return self._socket.recv(2048)
+            for _ in range(_BURST):
+                yield self._socket.recv(2048)
         except OSError:
-            return b""
+            return
 
     def close(self) -> None:
         self._socket.close()
