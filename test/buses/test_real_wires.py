@@ -3,12 +3,15 @@
 import random
 import re
 from collections import deque
+from contextlib import suppress
 
 import can
+import numpy as np
 import pytest
 from support.machines import joint, machine_of, single
 from support.paths import quintic, tracking
 from support.rig import Rig
+from support.rules import reach_speed
 
 from servobus.cycle import messages as m
 from servobus.sim.bus import Fault
@@ -54,6 +57,43 @@ def test_a_whole_life_on_can_with_late_frames(kind):
     assert rig.axis("j").fault == ""
     rig.cleanup()
     assert (rig.truth("j").powered, rig.violations) == (False, [])
+
+
+class LateAnswers:
+    """A MECHATROLINK card that takes commands at once, and answers `delay` seconds later."""
+
+    def __init__(self, wire, lane):
+        self.send, self.close, self.delay = wire.send, wire.close, 0.0
+        self._wire, self._lane, self._answers = wire, lane, deque()
+
+    def recv(self, size):
+        with suppress(BlockingIOError):
+            while True:
+                self._answers.append((self._lane.due, self._wire.recv(size)))
+        if self._answers and self._answers[0][0] + self.delay <= self._lane.due:
+            return self._answers.popleft()[1]
+        raise BlockingIOError
+
+
+@pytest.mark.parametrize("kind", ["faulhaber-can", "faulhaber-ecat", "hiwin"])
+def test_set_points_do_not_fall_back_after_answers_that_were_only_late(kind):
+    """While the joint speeds up, an old sample makes it look as if it had missed set-points."""
+    rig = Rig(single(kind))
+    lane = rig.lane("j")
+    if kind == "hiwin":  # the only link that gives an answer's age
+        card = LateAnswers(lane.sim.wire(), lane)
+        lane.cycle._wire = lambda: card
+    rig.activate().move_to({"j": 2.9})
+    reach_speed(rig, "j", 0.5)
+    since = rig.now
+    if kind == "hiwin":
+        card.delay = 0.06
+    else:
+        lane.sim.delay_frames(0.06)
+    rig.run(0.1)
+    history = rig.history("j", since)
+    assert np.diff(history.setpoint, 2).min() > 0
+    assert np.diff(history.velocity).min() > 0
 
 
 @pytest.mark.parametrize("seed", [0, 13])
