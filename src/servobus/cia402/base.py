@@ -183,6 +183,11 @@ class Cia402Base(Drive):
         """Another axis's controlword is no more a user's to write than this one's."""
         return 0x6000 + index % 0x800 if 0x6000 <= index < 0xA000 else index
 
+    def _is_given(self, item: Parameter) -> bool:
+        """Whether the machine file sets it."""
+        key = item.index, item.subindex
+        return any((each.index, each.subindex) == key for each in self.joint.parameters)
+
     def write_machine_file_parameters(self, scaling: bool) -> Task[None]:
         for setting in self.joint.parameters:
             if (setting.index in self.scaling) == scaling:

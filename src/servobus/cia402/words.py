@@ -1,4 +1,4 @@
-"""The bits of the controlword and the statusword."""
+"""The bits of the controlword and the statusword, and the option codes that profiles share."""
 
 from enum import IntEnum
 
@@ -30,6 +30,13 @@ class StatusBit(IntEnum):
     SET_POINT_ACKNOWLEDGE = 1 << 12
     HOMING_ATTAINED = 1 << 12
     HOMING_ERROR = 1 << 13
+
+
+class OnConnectionLoss(IntEnum):
+    """0x6007."""
+
+    CARRY_ON = 0
+    FAULT = 1
 
 
 _WITH_QUICK_STOP_BIT = {

@@ -40,7 +40,7 @@ def _cob_id(mapping_index: int) -> Parameter:
     return Parameter(mapping_index - 0x200, 1, "u32", "COB-ID")
 
 
-def read_mapping(access: Access, index: int) -> Task[tuple[Mapped, ...]]:
+def _read_mapping(access: Access, index: int) -> Task[tuple[Mapped, ...]]:
     entries = []
     for subindex in range(1, min((yield from access.number(Parameter(index, 0, "u8"))), 64) + 1):
         word = yield from access.number(Parameter(index, subindex, "u32"))
@@ -96,7 +96,7 @@ def _map(access: Access, pdo: Pdo) -> Task[None]:
         yield from access.write(count, len(pdo.entries))
         return
     try:
-        found = yield from read_mapping(access, pdo.index)
+        found = yield from _read_mapping(access, pdo.index)
     except SdoAbort:
         if pdo.fixed:
             return

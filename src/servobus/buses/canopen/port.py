@@ -8,7 +8,7 @@ from servobus.buses.canopen import emcy, nmt, pdo
 from servobus.buses.canopen.guard import Guard
 from servobus.buses.canopen.link import WIRING_ADVICE
 from servobus.cia402.access import Access
-from servobus.cia402.port import Mapped, ObjectPort, Pdo, SdoAbort
+from servobus.cia402.port import ObjectPort, Pdo, SdoAbort
 from servobus.core.parameters import Parameter
 from servobus.core.tasks import Task
 from servobus.errors import BusError
@@ -59,10 +59,6 @@ class CanopenPort(ObjectPort):
 
     def download(self, index: int, subindex: int, data: bytes, timeout: float = 1.0) -> Task[None]:
         return self.sdo.download(index, subindex, data, timeout)
-
-    def read_mapping(self, index: int) -> Task[tuple[Mapped, ...]]:
-        """What a mapping record holds now."""
-        return pdo.read_mapping(self._access, index)
 
     def connect(self) -> Task[None]:
         """Knock by SDO: a node that is already up sends no boot-up, and some never do."""

@@ -12,6 +12,7 @@ from servobus.cia402.modes import Operation
 from servobus.cia402.port import Pdo
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import FAULTED, POWERED
+from servobus.cia402.words import OnConnectionLoss
 from servobus.core.drive import Capabilities, Diagnosis, Status
 from servobus.core.master import Identity
 from servobus.core.parameters import Parameter, Value
@@ -33,13 +34,6 @@ _POSITIVE_LIMIT, _NEGATIVE_LIMIT = 1 << 14, 1 << 15
 _STO_RELEASED = 16
 _ON_SYNC0 = b"\x02\x00", b"\x02\x00"
 _ON_EACH_FRAME = b"\x01\x00", b"\x22\x00"
-
-
-class OnConnectionLoss(IntEnum):
-    """0x6007."""
-
-    CARRY_ON = 0
-    FAULT = 1
 
 
 class OutputCommand(IntEnum):
@@ -162,7 +156,7 @@ class Faulhaber(Cia402Drive):
     def _watch_connection(self, on: bool) -> Task[None]:
         option = OnConnectionLoss.FAULT if on else OnConnectionLoss.CARRY_ON
         yield from self.access.write(standard.ABORT_CONNECTION_OPTION, option)
-        if any((each.index, each.subindex) == (0x2400, 4) for each in self.joint.parameters):
+        if self._is_given(objects.COMMUNICATION):
             return  # §7.3.2 can be read both ways, so the machine file has the last word on bit 0
         flags = (yield from self.access.number(objects.COMMUNICATION)) & ~_MUST_BE_OPERATIONAL
         flags |= _SEND_EMERGENCIES | on * _MUST_BE_OPERATIONAL

@@ -100,10 +100,6 @@ def of_first_axis(index: int) -> int:
     return index - AXIS_STRIDE * (axis_of(index) or 0)
 
 
-def mapped(word: int) -> Mapped:
-    return Mapped(word >> 16 & 0xFFFF, word >> 8 & 0xFF, word & 0xFF)
-
-
 def in_range_of(type: ValueType | None, number: int | None) -> int | None:
     """Files write a negative number either with a sign, or as its two's complement."""
     if number is None or type is None or type[0] not in "iu":

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
+from servobus.cia402.port import Mapped
 from servobus.drives.generic.description import (
     INPUT_RECORDS,
     MOST_ENTRIES,
@@ -18,7 +19,6 @@ from servobus.drives.generic.description import (
     Key,
     Record,
     in_range_of,
-    mapped,
 )
 from servobus.errors import BadInput
 from servobus.machine.model import ValueType
@@ -192,6 +192,6 @@ def _record(index: int, entries: dict[Key, Entry]) -> Record:
     used = places[: entries[index, 0].value]
     return Record(
         index,
-        tuple(mapped(place.value) for place in used if place.value),
+        tuple(Mapped.of(place.value) for place in used if place.value),
         capacity=sum(place.writable for place in places),
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from enum import IntEnum
 
 from servobus.cia402 import objects as standard
 from servobus.cia402.drive import Cia402Drive
@@ -10,6 +9,7 @@ from servobus.cia402.modes import CYCLIC, Operation
 from servobus.cia402.port import Pdo, SdoAbort
 from servobus.cia402.set_points import Scales
 from servobus.cia402.state_machine import FAULTED
+from servobus.cia402.words import OnConnectionLoss
 from servobus.core.drive import Capabilities, Diagnosis, Mode, Status
 from servobus.core.master import Port
 from servobus.core.parameters import Parameter
@@ -38,13 +38,6 @@ _PROBE = (standard.PROBE_FUNCTION, standard.PROBE_STATUS, standard.PROBE_RISING_
 _MOST_TRIALS = 200  # each rules out an object or a place in a PDO
 _FIRST_OUTPUT = 16  # the bits below are the standard's, such as the brake
 _STEEP_TORQUE_SLOPE = 1_000_000  # rated torque in a millisecond: the cycle shapes the ramp
-
-
-class OnConnectionLoss(IntEnum):
-    """0x6007."""
-
-    CARRY_ON = 0
-    FAULT = 1
 
 
 class Generic(Cia402Drive):
@@ -219,10 +212,6 @@ class Generic(Cia402Drive):
         if method is not None and method in _HOMING_IN_PLACE:
             return self.access.write(standard.HOMING_METHOD, method)
         return super().write_homing_settings()
-
-    def _is_given(self, item: Parameter) -> bool:
-        key = item.index, item.subindex
-        return any((each.index, each.subindex) == key for each in self.joint.parameters)
 
     # Status, outputs and parameters.
 

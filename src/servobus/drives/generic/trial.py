@@ -9,7 +9,7 @@ from servobus.cia402.access import Access
 from servobus.cia402.port import Mapped, Pdo, SdoAbort
 from servobus.core.parameters import Parameter
 from servobus.core.tasks import Task
-from servobus.drives.generic.description import INPUT_RECORDS, OUTPUT_RECORDS, Record, mapped
+from servobus.drives.generic.description import INPUT_RECORDS, OUTPUT_RECORDS, Record
 from servobus.drives.generic.offer import Offer
 
 _ASSIGNMENTS = {OUTPUT_ASSIGNMENT: OUTPUT_RECORDS, INPUT_ASSIGNMENT: INPUT_RECORDS}
@@ -88,9 +88,8 @@ def _write(access: Access, offer: Offer, pdo: Pdo) -> Task[bool]:
     if not (yield from access.offer(count, 0)):
         return (yield from _found_fixed(access, offer, pdo))
     for place, entry in enumerate(pdo.entries, 1):
-        word = entry.index << 16 | entry.subindex << 8 | entry.bits
         try:
-            yield from access.write(Parameter(pdo.index, place, "u32"), word)
+            yield from access.write(Parameter(pdo.index, place, "u32"), entry.word)
         except SdoAbort as abort:
             if place == 1 and abort.code in (Abort.READ_ONLY, Abort.UNSUPPORTED_ACCESS):
                 yield from access.offer(count, held or 0)
@@ -128,7 +127,7 @@ def _read_back(access: Access, offer: Offer, index: int) -> Task[None]:
     """A map that cannot be read is taken to be as the file says."""
     words = yield from _read_list(access, index)
     if words is not None:
-        entries: tuple[Mapped, ...] = tuple(map(mapped, words))
+        entries = tuple(map(Mapped.of, words))
         offer.records[index] = replace(offer.records[index], entries=entries)
 
 

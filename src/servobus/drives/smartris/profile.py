@@ -127,7 +127,7 @@ class Smartris(Cia402Drive):
         if Operation.PT not in self.supported:
             return
         # A master that died in torque mode has left the dynamic brake off.
-        if any((each.index, each.subindex) == (0x3007, 1) for each in self.joint.parameters):
+        if self._is_given(objects.DYNAMIC_BRAKE):
             self._dynamic_brake = yield from self.access.number(objects.DYNAMIC_BRAKE)
         if (yield from self.access.offer(objects.DYNAMIC_BRAKE, self._dynamic_brake)):
             yield from self.access.write(objects.TORQUE_SLOPE, _STEEP_TORQUE_SLOPE)
