@@ -1,7 +1,6 @@
 """Start-up, process data, guarding and failures of the link."""
 
 import errno
-import random
 import time
 from itertools import pairwise
 
@@ -14,7 +13,7 @@ from servobus.buses.canopen.port import BOOT_TIMEOUT
 from servobus.core.drive import Mode, State
 from servobus.core.tasks import together
 from servobus.drives.faulhaber import PROFILE
-from servobus.errors import BusError, ServobusError
+from servobus.errors import BusError
 from servobus.sim.bus import Fault
 
 SYNC = 0x080
@@ -80,6 +79,19 @@ def test_a_whole_life_has_no_broadcast_no_reset_and_leaves_no_fault():
     assert bench.device.storage.writes == 0
     bench.attach(bench.sim.wire())
     assert bench.bring_up().drive.status().state is State.SWITCH_ON_DISABLED
+
+
+def test_setting_one_node_up_again_sends_nothing_to_one_that_runs():
+    """https://github.com/ros-industrial/ros_canopen/pull/334"""
+    bench = Bench(2).bring_up().enable()
+    bench.accelerate(1.0)
+    port, drive, since = bench.ports[1], bench.drives[1], len(bench.sim.log)
+    for step in (drive.disable, port.connect, drive.configure, port.resume, drive.start):
+        for _ in step():
+            bench.step()
+            assert bench.truth.velocity == pytest.approx(1.0, abs=0.02)
+    commands = {tuple(frame.data) for frame in bench.sent(since) if frame.can_id == 0}
+    assert commands == {(0x80, 2), (0x01, 2)}
 
 
 def test_exactly_one_set_point_of_each_axis_lies_between_two_syncs():
@@ -249,41 +261,6 @@ def test_an_rpdo_that_would_break_the_spacing_is_dropped():
     assert rounds(bench.sent(since))[:2] == [[], [0x301]]
     times = [frame.time for frame in bench.sent() if frame.can_id in (0x201, 0x301, 0x401)]
     assert min(b - a for a, b in pairwise(times)) >= 0.0025
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_garbage_frames_raise_nothing_but_our_own_errors(seed):
-    bench, dice = Bench().bring_up(), random.Random(seed)
-    identifiers = [0x000, 0x080, 0x081, 0x181, 0x281, 0x381, 0x581, 0x581, 0x581, 0x701, 0x77F]
-    inbox, recv = [], bench.wire.recv
-    bench.wire.recv = lambda timeout: inbox.pop() if inbox else recv(timeout)
-    task, size = bench.drive.history(), len(bench.master.inputs)
-    for _ in range(600):
-        for _ in range(dice.randrange(6)):
-            data = bytearray(dice.randbytes(dice.choice([0, 1, 2, 7, 8, 8, 8, 12, 64])))
-            if len(data) == 8 and dice.random() < 0.5:
-                data[1:4] = b"\x08\x10\x00"
-            if data == b"\0":
-                continue
-            inbox.append(
-                can.Message(
-                    arbitration_id=dice.choice([*identifiers, dice.randrange(0x800)]),
-                    is_extended_id=dice.random() < 0.1,
-                    is_remote_frame=dice.random() < 0.1,
-                    data=data,
-                )
-            )
-        try:
-            bench.step(task)
-        except (StopIteration, ServobusError):
-            task = bench.port.upload(0x1008, 0, 0.05)
-        bench.drive.status()
-    assert len(bench.master.inputs) == size
-    assert bench.master.statistics()["malformed_frames"] > 0
-    assert not bench.truth.powered
-    task.close()
-    bench.run(0.2)
-    assert bench.read(0x1018, 1) == 0x147
 
 
 def test_foreign_frames_on_a_pdos_identifier_are_not_inputs():

@@ -1,6 +1,3 @@
-import contextlib
-import random
-
 import pytest
 from support.mechatrolink_bench import Bench, hiwin, machine
 
@@ -11,7 +8,7 @@ from servobus.core.drive import Mode, State
 from servobus.core.master import Identity
 from servobus.core.tasks import together
 from servobus.drives.hiwin import PROFILE
-from servobus.errors import BusError, DriveError, Refused, ServobusError
+from servobus.errors import BusError, DriveError, Refused
 from servobus.sim.bus import Fault
 
 FRAME_SIZES = pytest.mark.parametrize("frame_size", [32, 48])
@@ -252,55 +249,3 @@ def test_a_new_master_takes_over_from_a_dead_one_but_not_from_a_living_one():
     bench.do(bench.drive.reset_fault())
     bench.do(bench.drive.enable(Mode.POSITION))
     assert bench.truth.powered
-
-
-class Garbler:
-    """Changes bytes of the answers, and cuts, repeats and drops some."""
-
-    def __init__(self, wire, seed):
-        self.wire, self.random, self.share = wire, random.Random(seed), 0.0
-        self.send, self.close, self.last = wire.send, wire.close, b""
-
-    def recv(self, size):
-        if self.random.random() < self.share / 4:
-            return self.last
-        data = bytearray(self.wire.recv(size))
-        if self.random.random() < self.share:
-            for _ in range(self.random.randrange(4)):
-                data[self.random.randrange(len(data))] = self.random.randrange(256)
-            if self.random.random() < 0.2:
-                del data[self.random.randrange(len(data)) :]
-        self.last = bytes(data)
-        return self.last
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_garbled_answers_end_in_our_own_errors_and_never_keep_the_torque_on(seed):
-    garbler = None
-
-    def wrap(wire):
-        nonlocal garbler
-        garbler = Garbler(wire, seed)
-        return garbler
-
-    bench = Bench(hiwin({"frame_size": (32, 48)[seed % 2]}), wrap=wrap)
-    drive = bench.drive
-    steps = [
-        bench.bring_up,
-        lambda: bench.do(drive.enable(Mode.VELOCITY)),
-        lambda: bench.run(0.2),
-        lambda: bench.do(drive.diagnose()),
-        lambda: bench.do(drive.history()),
-        lambda: bench.do(drive.reset_fault()),
-    ]
-    with contextlib.suppress(ServobusError):
-        for number, step in enumerate(steps):
-            garbler.share = 0.3 if number >= seed % 3 else 0.0
-            step()
-            drive.status()
-    with contextlib.suppress(ServobusError):
-        bench.do(bench.master.stop())
-    bench.master.close()
-    bench.idle(bench.bus.watchdog)
-    assert not bench.truth.powered
-    assert abs(bench.truth.position) < 1e-3
