@@ -23,9 +23,11 @@ def test_point_to_point_moves_end_where_they_should(readings):
 
 
 @pytest.mark.parametrize("steps", [8, 12, 30])
-def test_a_second_target_replaces_one_in_mid_handshake(steps):
+@pytest.mark.parametrize("starts_set", [False, True])
+def test_a_second_target_replaces_one_in_mid_handshake(steps, starts_set):
     """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/84"""
-    bench = Bench(readings={"acknowledge_delay": 0.05}).bring_up().enable(Mode.POINT_TO_POINT)
+    readings = {"acknowledge_delay": 0.05, "acknowledge_initially_set": starts_set}
+    bench = Bench(readings=readings).bring_up().enable(Mode.POINT_TO_POINT)
     first = bench.drive.move_to(to_counts(bench.drive.joint, 1.0), 2.0, 20.0)
     bench.run(steps * bench.bus.period, first)
     first.close()

@@ -159,11 +159,14 @@ def _once(task):
 
 def test_a_late_mode_is_waited_for_past_zero_and_a_vendor_mode():
     """https://github.com/canopen-python/canopen/issues/183"""
-    bench = Bench(readings={"mode_delay": 0.05, "vendor_mode_display": True}).bring_up()
-    bench.enable()
+    readings = {"mode_delay": 0.05, "vendor_mode_display": True, "stale_targets": True}
+    bench = Bench(readings=readings, sim={"position": FAR}).bring_up()
+    assert furthest(bench, bench.drive.enable(Mode.POSITION), FAR) < 3 * COUNT
     frames = bench.sim.log
     enabling = next(i for i, f in enumerate(frames) if f.can_id == 0x201 and f.data[0] == 0x0F)
-    assert [f.data[6] for f in frames[:enabling] if f.can_id == 0x181][-1] == 8
+    shown = [f.data[6] for f in frames[:enabling] if f.can_id == 0x181]
+    first, vendors, last = dict.fromkeys(shown)
+    assert (first, vendors >= 0x80, last) == (0, True, 8)
 
 
 def test_modes_work_without_the_list_of_supported_ones():

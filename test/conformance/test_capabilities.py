@@ -107,6 +107,24 @@ def test_a_restart_on_either_side_of_the_wrap_gives_the_true_position(kind, side
     assert rig.position("j") == pytest.approx(side, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("kind", "readings"),
+    [("faulhaber-can", {"absolute_encoder": True}), ("hiwin", {"encoder": "absolute"})],
+)
+def test_an_absolute_encoder_gives_one_place_one_value_after_any_restart(kind, readings):
+    """https://github.com/epics-modules/ecmc/issues/54"""
+    edge = 2**31 / counts_per_unit(single(kind).joints["j"])
+    sim = {"position": 0.05, "readings": readings}
+    rig = Rig(single(kind, invert=True, offset=edge, sim=sim))
+    for side in (-0.05, 0.05):
+        assert rig.finish(rig.activate().move_to({"j": side})).succeeded
+        rig.cleanup()
+        rig.inject("j", Fault.POWER_CYCLE)
+        rig.configure()
+        assert rig.truth("j").position == pytest.approx(side, abs=0.008)
+        assert rig.position("j") == pytest.approx(rig.truth("j").position, abs=1e-3)
+
+
 def effort_controller(rig):
     """None, once it has been refused by name, for a drive without a torque mode."""
     if Mode.EFFORT in rig.axis("j").modes:
@@ -161,6 +179,17 @@ def test_homing_sets_the_position_and_returns_to_holding_without_a_step(rig):
         home = rig.truth("j").position - rig.position("j")
         assert rig.finish(rig.move_to({"j": 0.25})).succeeded
         assert rig.truth("j").position == pytest.approx(home + 0.25, abs=0.008)
+
+
+@pytest.mark.parametrize("kind", ["faulhaber-can", "ecmm04x", "hiwin"])
+def test_homing_hands_a_joint_back_to_its_velocity_controller_at_rest(rig):
+    """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/141"""
+    controller = rig.switch_to("j_velocity")
+    rig.ask("j", m.Home())
+    assert (rig.axis("j").homed, rig.axis("j").mode) == (True, Mode.VELOCITY)
+    assert_still(rig, "j", 0.1)
+    rig.run(0.2, lambda: controller.stream([], [1.0]))
+    assert rig.truth("j").velocity == pytest.approx(1.0, rel=0.03)
 
 
 def test_position_goals_wait_for_homing_where_it_is_required(kind):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.machines import single
+from support.machines import joint, machine_of, single
 from support.rig import Rig
-from support.rules import assert_smooth, assert_still, reach_speed
+from support.rules import assert_smooth, assert_still, at_rest, reach_speed
 
 from servobus.core.drive import State
 from servobus.cycle import messages as m
@@ -52,13 +52,33 @@ def test_deactivating_ramps_to_rest_before_torque_goes(rig):
 
 
 def test_a_joint_moved_by_hand_is_held_where_it_is_now(rig):
-    """https://github.com/UniversalRobots/Universal_Robots_ROS2_Driver/issues/515"""
     rig.deactivate()
     rig.truth("j").move_by_hand(0.45)
     rig.run(0.2)
     rig.activate()
     assert_still(rig, "j")
     assert rig.truth("j").position == pytest.approx(0.45, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["faulhaber-can", "ecmm04x", "hiwin"])
+def test_a_joint_that_lost_its_torque_in_a_goal_and_was_moved_by_hand_does_not_leap(kind):
+    """https://github.com/UniversalRobots/Universal_Robots_ROS2_Driver/issues/515"""
+    mate = joint("faulhaber-can", address=9)
+    rig = Rig(machine_of({"j": joint(kind), "mate": mate})).activate()
+    goal = rig.move_to({"j": 2.0, "mate": 2.0}, speed=0.1)
+    reach_speed(rig, "j", 0.3)
+    rig.inject("j", Fault.STO)
+    assert rig.finish(goal).ending is m.Ending.FAULT
+    rig.until(lambda: not rig.truth("j").powered and at_rest(rig, "j") and at_rest(rig, "mate"))
+    rig.truth("j").move_by_hand(-0.1)
+    since, mate_at = rig.now + 0.005, rig.truth("mate").position
+    rig.run(0.1)
+    rig.inject("j", Fault.STO, False)
+    rig.reset_faults()
+    rig.activate().run(0.1)
+    assert rig.truth("j").powered
+    assert np.abs(rig.history("j", since).position + 0.1).max() < 1e-3
+    assert np.abs(rig.history("mate", since).position - mate_at).max() < 0.008
 
 
 def test_a_clean_shut_down_leaves_no_fault_for_the_next_start(rig):
@@ -103,7 +123,11 @@ def test_safe_torque_off_prevents_only_the_activation(kind):
     rig.inject("j", Fault.STO)
     rig.configure()
     assert rig.position("j") == pytest.approx(0.4, abs=1e-3)
-    with pytest.raises(ServobusError, match=r"^j: "):
+    rig.truth("j").move_by_hand(0.41)
+    rig.until(lambda: rig.position("j") == pytest.approx(0.41, abs=1e-3), 0.2)
+    # A HIWIN has no CiA 402 state to name.
+    state = "safe torque off" if kind == "hiwin" else r"\((Switch on disabled|Not ready), status"
+    with pytest.raises(ServobusError, match=f"^j: .*{state}"):
         rig.activate()
     rig.inject("j", Fault.STO, False)
     rig.run(0.5)

@@ -32,9 +32,12 @@ def moves(bench):
     return bench.truth.position - before == pytest.approx(0.2, abs=0.02)
 
 
-def test_a_cold_and_a_warm_start_reach_op_without_torque():
+@pytest.mark.parametrize(
+    "traits", [{}, {"complete_access": True, "complete_access_broken": True}], ids=str
+)
+def test_a_cold_and_a_warm_start_reach_op_without_torque(traits):
     """https://github.com/OpenEtherCATsociety/SOEM/issues/427"""
-    bench = chain(2)
+    bench = chain(2, traits)
     for _ in range(2):
         bench.bring_up()
         assert states(bench) == [OP, OP]

@@ -4,6 +4,9 @@ import random
 
 import pytest
 from support.cia402_bench import Bench
+from support.machines import joint, machine_of
+from support.rig import Rig
+from support.rules import at_rest
 
 from servobus.cia402.port import SdoAbort
 from servobus.core.tasks import together
@@ -144,6 +147,26 @@ def test_slaves_before_a_break_go_on_and_those_behind_are_named():
     ]
     bench.run(0.3)
     assert bench.truth.velocity == pytest.approx(1.0, abs=0.02)
+
+
+def test_a_goal_outlives_a_lost_frame_but_not_a_break_in_mid_chain():
+    """https://github.com/ICube-Robotics/ethercat_driver_ros2/issues/123"""
+    joints = {f"j{n}": joint("faulhaber-ecat", address=n) for n in range(3)}
+    rig = Rig(machine_of(joints)).activate()
+    goal = rig.move_to(dict.fromkeys(joints, 2.0), speed=0.25)
+    rig.run(0.15)
+    rig.sims["ecat"].lose_frames(0.005)
+    rig.run(0.05)
+    assert rig.lane("j0").cycle.connection.master.statistics()["lost_frames"] == 1
+    assert not goal.done
+    rig.inject("j1", Fault.UNPLUG)
+    broken_at = rig.now
+    assert rig.finish(goal).message.startswith("j1: EtherCAT slave 1 is lost")
+    assert not goal.outcome.succeeded
+    rig.run(0.4)
+    assert all(at_rest(rig, name) for name in joints)
+    before, *behind = rig.buses["ecat"].snapshot().sampled_at
+    assert max(behind) <= broken_at < rig.now - 0.02 < before
 
 
 def test_a_slave_that_comes_back_stays_out_of_service_until_it_is_recovered():

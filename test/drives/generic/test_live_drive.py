@@ -279,6 +279,16 @@ def test_a_fixed_pdo_that_demands_a_position_by_0x6062_is_never_used(esi):
     assert "position demand (0x6062)" in found.message
 
 
+def test_a_slave_with_fixed_maps_moves_after_a_cold_and_a_warm_start():
+    """https://github.com/OpenEtherCATsociety/SOEM/issues/530"""
+    rig = rig_of(ETHERCAT, {"read_only_mapping": True})
+    for target in (0.05, -0.05):
+        assert rig.finish(rig.activate().move_to({"j": target})).succeeded
+        assert rig.truth("j").position == pytest.approx(target, abs=0.008)
+        rig.cleanup()
+    assert rig.violations == []
+
+
 def test_a_free_map_in_a_fixed_assignment_is_filled(esi):
     assert runs_at(rig_of(ETHERCAT, description=esi(('PdoAssign="true" ', ""))), 1.0)
 

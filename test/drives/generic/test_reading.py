@@ -99,6 +99,8 @@ def test_any_encoding_gives_the_same_drive(tmp_path, source, encoding, name):
         lambda text: text.replace("=", " = ").replace("\n", " \n\t"),
         lambda text: text.replace("[DeviceInfo]", "stray line\n[Comments]\nlines=0\n[DeviceInfo]"),
         lambda text: text + "[6040]\nAccessType=rww\n",
+        lambda text: re.sub(r"\$NODEID\+(\w+)", r"\1+$NODEID", text),
+        lambda text: re.sub(r"(?m)=(\d)$", r"=00\1", text),
         lambda text: text.replace("\n2=0x2001\n", "\n2=0x2001\n3=0x2FFF\n"),
     ],
 )
@@ -109,8 +111,11 @@ def test_the_spelling_of_an_eds_makes_no_difference(tmp_path, change):
 def test_an_odd_object_is_never_fatal(tmp_path):
     """https://github.com/ros-industrial/ros_canopen/issues/256"""
     odd = "[2F00]\nDataType=0x40\nDefaultValue=é\n[2F01sub3]\nDataType=x\nLowLimit=--1\n[2F02]\n"
+    odd += "[2F03]\nDataType=0x0001\nDefaultValue=TRUE\n"  # a BOOLEAN
     (drive,) = read(tmp_path, EDS.read_text() + odd)
-    assert parameters.named(drive, 0) == parameters.named(read_drives(EDS)[0], 0)
+    named = dict(parameters.named(drive, 0))
+    assert named.pop("object_2f03_0").type == "u8"
+    assert named == parameters.named(read_drives(EDS)[0], 0)
 
 
 def test_an_esi_gives_each_device_with_the_default_modules_in_its_slots():
