@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import accuracy, canopen_library, cell, cycle_cost, latency, lateness, tables
+from bench import accuracy, canopen_library, cell, cycle_cost, latency, lateness, stops, tables
 
 _RATIOS = {
     "canopen_vs_library": (canopen_library.against_library, 0.5),
@@ -20,7 +20,12 @@ _RATIOS = {
     "ten_times_the_axes": (cycle_cost.ten_times_the_axes, 3),
     "command_latency_cycles": (latency.command_latency, 3),
 }
-_SECTIONS = {"lateness": lateness.lateness, "cell": cell.cell, "accuracy": accuracy.accuracy}
+_SECTIONS = {
+    "lateness": lateness.lateness,
+    "cell": cell.cell,
+    "stops": stops.stops,
+    "accuracy": accuracy.accuracy,
+}
 
 
 def _hardware():

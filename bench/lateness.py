@@ -1,7 +1,9 @@
 """Wake-ups of a bus node's cycle, beside those of an empty loop that runs at the same time."""
 
+import os
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 from control_msgs.msg import JointTolerance, JointTrajectoryControllerState, SpeedScalingFactor
@@ -14,7 +16,7 @@ from bench.workload import TOLERANCE, machine_data, swing
 from servobus.ros.topics import LATCHED
 
 RATES = (250, 500, 1000)
-LOADS = ("none", "heavy")
+_PRIORITY = 80
 _SECONDS = 8.0
 
 
@@ -33,6 +35,34 @@ def _flood(client, seconds):
     return sent / seconds
 
 
+def _rest(client, seconds):
+    time.sleep(seconds)
+    return 0
+
+
+def _raise_priority(pids):
+    """As a bus's `priority` does. False if this user may not."""
+    try:
+        for pid in pids:
+            os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    except PermissionError:
+        return False
+    return True
+
+
+def _phase(client, load, pids, priority=None):
+    def spent():
+        """For each side, the seconds on a core and those spent waiting for one."""
+        texts = (Path(f"/proc/{pid}/schedstat").read_text() for pid in pids.values())
+        return np.array([text.split()[:2] for text in texts], float) / 1e9
+
+    began, before = time.monotonic(), spent()
+    messages = load(client, _SECONDS)
+    ended = time.monotonic()
+    shares = dict(zip(pids, ((spent() - before) / (ended - began)).tolist(), strict=True))
+    return {"messages_a_second": messages, "priority": priority}, began, ended, shares
+
+
 def _run(rate):
     data = machine_data("ethercat", 6, rate)
     joints = list(data["joints"])
@@ -45,32 +75,30 @@ def _run(rate):
         empty = domain.start("bench.probe", files["empty"], "empty", rate)
         client = domain.client()
         client.bring_up("bus")
-        points = swing(joints, client.positions(joints), 2 * _SECONDS + 2).points
+        pids = {"cycle": node.child("bench.probe").pid, "empty": empty.popen.pid}
+        points = swing(joints, client.positions(joints), 3 * _SECONDS + 2).points
         wide = [JointTolerance(name=name, position=TOLERANCE) for name in joints]
         goal = client.follow("arm", joints, [point[:4] for point in points], path_tolerance=wide)
-        times = [time.monotonic() + 0.5]
-        time.sleep(0.5 + _SECONDS)
-        times.append(time.monotonic())
-        traffic = _flood(client, _SECONDS)
-        times.append(time.monotonic())
+        time.sleep(0.5)
+        phases = [_phase(client, load, pids) for load in (_rest, _flood)]
+        if _raise_priority(pids.values()):
+            phases.append(_phase(client, _flood, pids, _PRIORITY))
         finish(goal)
         node.close()
         empty.close()
-        for load, messages, began, ended in zip(
-            LOADS, (0, traffic), times[:2], times[1:], strict=True
-        ):
+        for run, began, ended, shares in phases:
             rows = {side: probe.read(file, began, ended) for side, file in files.items()}
-            yield {
+            yield run | {
                 "rate": rate,
-                "traffic": load,
-                "messages_a_second": messages,
                 "page_faults": int(rows["cycle"][:, probe.FAULTS].sum()),
                 "collections": int(rows["cycle"][:, probe.COLLECTIONS].sum()),
-                **{side: _summary(its[:, probe.LATENESS], rate) for side, its in rows.items()},
+                **{
+                    s: _summary(its[:, probe.LATENESS], rate, *shares[s]) for s, its in rows.items()
+                },
             }
 
 
-def _summary(lateness, rate):
+def _summary(lateness, rate, running, waiting):
     missed = np.floor(lateness * rate).sum()
     shares = np.logspace(0, -np.log10(len(lateness)), 60)
     return {
@@ -78,6 +106,8 @@ def _summary(lateness, rate):
         "p99": float(np.quantile(lateness, 0.99)),
         "worst": float(lateness.max()),
         "missed": float(missed / (missed + len(lateness))),
+        "running": running,
+        "waiting": waiting,
         "tail": [np.quantile(lateness, 1 - shares).tolist(), shares.tolist()],
     }
 
@@ -89,18 +119,19 @@ def lateness():
 def plot(runs, file):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 3), layout="constrained")
+    figure = Figure(figsize=(9, 3.3), layout="constrained")
     panels = dict(zip(RATES, figure.subplots(1, 3, sharex=True, sharey=True), strict=True))
     for run in runs:
-        panel, heavy = panels[run["rate"]], run["traffic"] == "heavy"
+        style, load = "-", ""
+        if run["messages_a_second"]:
+            style, load = (":", ", flood, priority") if run["priority"] else ("--", ", flood")
         for side, name, colour in (("cycle", "cycle", "#1f6fb2"), ("empty", "empty loop", "0.55")):
             late, shares = np.array(run[side]["tail"])
-            label = name + ", ROS traffic" * heavy
-            panel.loglog(1e3 * late, shares, "--" if heavy else "-", color=colour, label=label)
+            panels[run["rate"]].loglog(1e3 * late, shares, style, color=colour, label=name + load)
     for rate, panel in panels.items():
         panel.axvline(1e3 / rate, color="#b23b1f", linewidth=0.8, label="one cycle")
         panel.set(title=f"{rate} Hz", xlabel="lateness (ms)")
         panel.spines[["top", "right"]].set_visible(False)
     panels[RATES[0]].set_ylabel("share that was later")
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(file, dpi=90)

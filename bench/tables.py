@@ -31,19 +31,23 @@ def _ratios(results):
 
 
 def _lateness(results):
-    def wake_ups(side):
-        return " / ".join(f"{1e3 * side[key]:.2f}" for key in ("median", "p99", "worst"))
+    def both(run, key, scale, digits):
+        return " / ".join(f"{scale * run[side][key]:.{digits}f}" for side in ("cycle", "empty"))
 
     runs = results["lateness"]
     yield "### Wake-ups"
-    yield "Lateness is in milliseconds: median / 99th percentile / worst."
-    header = ["Rate", "ROS messages", "Lateness", "Empty loop's", "Missed", "Empty loop's"]
+    yield "Each cell has the cycle's figure first, and then that of an empty loop beside it."
+    header = ["Rate", "ROS messages", "Priority", "Median, ms", "99 %, ms", "Worst, ms"]
+    header += ["Missed, %", "On a core, %", "Waiting for one, %"]
     rows = [
         (
             f"{run['rate']} Hz",
             f"{run['messages_a_second']:,.0f} a second",
-            *(wake_ups(run[side]) for side in ("cycle", "empty")),
-            *(f"{100 * run[side]['missed']:.2f} %" for side in ("cycle", "empty")),
+            run["priority"] or "normal",
+            *(both(run, key, 1e3, 2) for key in ("median", "p99")),
+            both(run, "worst", 1e3, 1),
+            both(run, "missed", 100, 2),
+            *(both(run, key, 100, 1) for key in ("running", "waiting")),
         )
         for run in runs
     ]
@@ -73,6 +77,19 @@ def _cell(results):
     yield _table(["Points of five joints", "From sent to accepted", "Conveyor's speed error"], rows)
 
 
+def _stops(results):
+    yield "### A stop in a flood"
+    rows = [
+        (
+            run["flood"],
+            f"`{run['service']}`",
+            *(f"{1e3 * run[key]:.0f} ms" for key in ("median", "worst")),
+        )
+        for run in results["stops"]
+    ]
+    yield _table(["Flood", "Service", "Median", "Worst"], rows)
+
+
 def _accuracy(results):
     accuracy = results["accuracy"]
     yield "### Tracking, in simulated time"
@@ -89,6 +106,7 @@ _PARTS = {
     "ratios": _ratios,
     "lateness": _lateness,
     "cell": _cell,
+    "stops": _stops,
     "accuracy": _accuracy,
 }
 

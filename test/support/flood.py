@@ -1,4 +1,4 @@
-"""A client gone wrong: `python flood.py goals|commands` sends to a line, in bursts.
+"""A client gone wrong: `python -m support.flood goals|commands [unpaced]` sends to a line.
 
 It runs in the ROS domain of its environment, which is the test's own, until it is interrupted.
 SIGUSR1 ends the flood alone, so that the answers to it still find their client.
@@ -19,7 +19,7 @@ from servobus_ros.action import MoveTo, RunTargets
 from servobus_ros.srv import SetTargets
 from std_msgs.msg import Float64MultiArray
 
-# A second, to each name. Much more overruns DDS's own buffers on a busy computer.
+# A second, to each name. Without a pause it takes a core, which is for a benchmark.
 RATE, BURST = 1000, 20
 BELT = {"values": [2.0], "duration": Duration(sec=60)}
 ARM = {"joints": ["a", "b"], "positions": [math.nan] * 2}  # refused, so that its goal runs on
@@ -61,8 +61,8 @@ def main():
         for count in range(sys.maxsize):
             for send in senders:
                 send()
-            if count % BURST == 0:
-                time.sleep(max(began + count / RATE - time.monotonic(), 0.0))
+            if count % BURST == 0 and not (senders and "unpaced" in sys.argv):
+                time.sleep(min(max(began + count / RATE - time.monotonic(), 0.0), BURST / RATE))
             if count == RATE:
                 print("flooding", flush=True)
 

@@ -106,6 +106,7 @@ class Domain:
             "ROS_STATIC_PEERS": "",
             "ROS_LOG_DIR": str(self.folder / "log"),
             "SERVOBUS_RUNTIME_DIR": self._runtime.name,
+            "PYTHONPATH": os.pathsep.join([*_paths(), str(Path(__file__).parents[1])]),
         }
         self.processes = []
         self._clients = []
@@ -160,6 +161,10 @@ class Domain:
         now = time.time()
         wait_for(lambda: len(self.truth(bus, joint, now).time), f"the truth about {joint}")
         return self.truth(bus, joint, since)
+
+
+def _paths():
+    return filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
 
 
 def _claim_id():

@@ -1,12 +1,16 @@
 """A small machine under `servobus up`: an arm across two buses, and a belt in velocity mode."""
 
+import signal
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
 import pytest
 from action_msgs.msg import GoalStatus
 from servobus_ros.action import MoveTo, RunTargets
+from servobus_ros.srv import JointCommand
+from std_srvs.srv import Trigger
 from support.machines import joint, machine_data
 from support.ros_client import Client, span
 
@@ -14,6 +18,7 @@ ARM = ["a", "b"]
 BUS_OF = {"a": "can", "b": "ml", "belt": "can"}
 ARM_SPEED = BELT_SPEED = 2.0
 START = 90.0
+STOPS = {"can/stop": JointCommand, "lifecycle_manager/stop": Trigger}
 
 
 def line_data():
@@ -103,6 +108,19 @@ class Line:
         self.goals = arm, belt
         self.client.pass_time(0.2)  # for `speed_before`
         return self.goals
+
+    @contextmanager
+    def flooded(self, *words):
+        """By `support.flood`, with these arguments."""
+        flooder = self.domain.start("support.flood", *words)
+        try:
+            flooder.wait_for_output("flooding")
+            yield
+            assert flooder.popen.poll() is None, flooder.output
+        finally:
+            flooder.popen.send_signal(signal.SIGUSR1)
+            self.client.pass_time(1.2)  # in which the goals that still wait are answered
+            flooder.close()
 
     def is_moving(self):
         if self.goals and self.up.popen.poll() is None:

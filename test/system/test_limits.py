@@ -2,7 +2,6 @@
 
 import os
 import resource
-import signal
 import subprocess
 import sys
 import time
@@ -11,13 +10,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-import support.flood
 import yaml
-from servobus_ros.srv import JointCommand
-from std_srvs.srv import Trigger
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
 from support.machines import joint, machine_data
 from support.ros_domain import Domain
-from support.ros_line import ARM, BUS_OF, Line, line_data
+from support.ros_line import ARM, BUS_OF, STOPS, Line, line_data
 
 MEBIBYTE = 2**20
 MEMORY_CAP = 768 * MEBIBYTE
@@ -95,7 +93,10 @@ def test_a_simulator_refuses_such_a_description_too(tmp_path, case):
 @pytest.fixture(scope="module")
 def shared_line(tmp_path_factory):
     with Domain(tmp_path_factory.mktemp("line")) as domain:
-        file = domain.write_machine(line_data())
+        data = line_data()
+        # Or the belt stops by itself whenever the flood's stream pauses.
+        data["controllers"]["belt"]["timeout"] = 5.0
+        file = domain.write_machine(data)
         with Line(domain, file, "--sim", "--truth", domain.truth_folder) as line:
             yield line
 
@@ -107,31 +108,17 @@ def line(shared_line):
 
 
 @pytest.mark.parametrize("flood", ["goals", "commands"])
-@pytest.mark.parametrize(
-    ("kind", "service"),
-    [(JointCommand, "can/stop"), (Trigger, "lifecycle_manager/stop")],
-    ids=["bus node", "manager"],
-)
-def test_a_stop_gets_through_a_flood(line, flood, kind, service):
-    assert line.client.call(kind, service).success  # so that discovery is not what is timed
+@pytest.mark.parametrize("service", STOPS)
+def test_a_stop_gets_through_a_flood(line, flood, service):
+    assert line.client.call(STOPS[service], service).success  # so that discovery is not timed
     line.recover()
-    line.domain.environment["PYTHONPATH"] = os.pathsep.join(
-        [str(Path(support.flood.__file__).parent), *sys.path]
-    )
     arm, _ = line.set_off()
-    flooder = line.domain.start("flood", flood)
-    try:
-        flooder.wait_for_output("flooding")
+    with line.flooded(flood):
         asked = time.time()
-        answer = line.client.call(kind, service)
+        answer = line.client.call(STOPS[service], service)
         assert answer.success, answer.message
-        line.client.pass_time(0.5)
+        line.client.pass_time(AT_REST_WITHIN)
         watched_until = time.time()
-        assert flooder.popen.poll() is None, flooder.output
-    finally:
-        flooder.popen.send_signal(signal.SIGUSR1)
-        line.client.pass_time(1.2)  # in which the goals that still wait are answered
-        flooder.close()
     for name in BUS_OF:
         truth = line.truth(name, asked)
         assert line.speed_before(name, asked) > 0.5, f"{name} was not at speed\n{line.up.output}"
@@ -139,6 +126,29 @@ def test_a_stop_gets_through_a_flood(line, flood, kind, service):
         assert (truth.time[moving] < asked + AT_REST_WITHIN).all(), name
     assert "a stop was requested" in arm.finish()[1].error_string
     assert "fell silent" not in line.up.output
+
+
+@pytest.mark.parametrize(
+    ("service", "process", "topic"),
+    [
+        ("can/stop", "bus_main canopen", "belt/joint_commands"),
+        ("lifecycle_manager/stop", "manager_main", "arm/joint_commands"),
+    ],
+)
+def test_a_stop_is_not_lost_when_a_flood_overflows_dds(line, service, process, topic):
+    """A node that is held up for a moment has no room left. DDS repeats a lost request in 3 s."""
+    client, node = line.client, line.up.child(process)
+    assert client.call(STOPS[service], service).success
+    publisher, command = client.publisher(JointState, topic), serialize_message(JointState())
+    client.pass_time(0.2)  # in which the first call is acknowledged
+    node.suspend()
+    try:
+        for _ in range(2000):
+            publisher.publish(command)
+        stop = client.call_async(STOPS[service], service)
+    finally:
+        node.resume()
+    client.finish(stop, "the stop's answer", timeout=2.0)
 
 
 def test_the_manager_rejects_too_many_points_and_takes_the_next_goal(line):

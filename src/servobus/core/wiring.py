@@ -39,6 +39,8 @@ class Feedback:
     """Offsets of the bytes that `Drive.status` depends on. It is called when one changes."""
     origin: int = 0
     """The count that stands for position 0, where the host and not the drive keeps the home."""
+    chatter: tuple[tuple[int, int], ...] = ()
+    """Offsets among `status`, each with a mask of bits that often change and do not count."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """Between a master's process image and the axis arrays, for all axes at once."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +66,8 @@ class InputImage:
             for column, wiring in wired
             for offset in (*wiring.status, wiring.position.offset + 3)
         )
+        chatter = dict(pair for _, wiring in wired for pair in wiring.chatter)
+        self._telling = [0xFF & ~chatter.get(offset, 0) for offset in self._watched.tolist()]
         self._seen = b""
         self._bytes.fill(0)
         self._bytes[self._to] = self._image[self._from]
@@ -95,8 +96,11 @@ class InputImage:
 
     def _changed_columns(self, watched: bytes) -> Collection[int]:
         seen, self._seen = self._seen, watched
-        bytes_then_and_now = zip_longest(self._owners.tolist(), seen, watched)
-        return dict.fromkeys(column for column, old, new in bytes_then_and_now if old != new)
+        owners = self._owners.tolist()
+        if not seen:
+            return dict.fromkeys(owners)
+        changes = zip(owners, seen, watched, self._telling, strict=True)
+        return dict.fromkeys(column for column, old, new, bits in changes if (old ^ new) & bits)
 
     def _unwrap(self, columns: Collection[int]) -> None:
         counts = self._words[POSITION].tolist()

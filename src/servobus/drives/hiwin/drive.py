@@ -68,11 +68,13 @@ class HiwinE(Drive):
     def start(self) -> Task[None]:
         station, scales = self._station, self._scales
         yield from self._channel.completion(lambda _: station.monitored)
+        flags_at, flags = inputs.PROGRESS_FLAGS
         self.feedback = Feedback(
             self._slot(inputs.APOS, scales.position),
             self._slot(inputs.FSPD, scales.position),
             self._slot(inputs.TRQ, scales.effort) if scales.effort else None,
             tuple(self._channel.offset + offset for offset in inputs.STATUS_BYTES),
+            chatter=((self._channel.offset + flags_at, flags),),
         )
         modes = {Mode.POSITION, Mode.VELOCITY, Mode.HOMING}
         self.capabilities = Capabilities(

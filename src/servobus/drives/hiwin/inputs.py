@@ -14,6 +14,8 @@ TRQ = codec.MONITORS["MONITOR3"]
 
 STATUS_BYTES = (2, 3, 5, 8, 9, 11, ALARM.offset, ALARM.offset + 1)
 """CMD_STAT, the servo's state, switches, brake and inputs. Not RWDT, nor the speed flags."""
+PROGRESS_FLAGS = 9, 0x70
+"""The byte and the bits of DEN, NEAR and PSET, which come and go with each step of a motion."""
 
 
 class Inputs:

@@ -1,0 +1,39 @@
+"""How soon a stop is answered while another client floods the machine without a pause."""
+
+import time
+from statistics import median
+
+from support.ros_line import STOPS, Line, line_data
+
+from bench.ros import private_domain
+
+_CALLS = 30
+_PAUSE = 0.1
+
+
+def _time_stops(client, service):
+    """At rest, so that no ramp is timed. The answer comes once the cycles have the stop."""
+    times = []
+    for _ in range(_CALLS):
+        began = time.monotonic()
+        answer = client.call(STOPS[service], service)
+        times.append(time.monotonic() - began)
+        if not answer.success:
+            raise RuntimeError(answer.message)
+        client.pass_time(_PAUSE)
+    return {"service": service, "median": median(times), "worst": max(times)}
+
+
+def stops():
+    with (
+        private_domain() as domain,
+        Line(domain, domain.write_machine(line_data()), "--sim") as line,
+    ):
+        line.recover()
+        for service, kind in STOPS.items():
+            line.client.call(kind, service)  # so that discovery is not timed
+        runs = [{"flood": "none"} | _time_stops(line.client, service) for service in STOPS]
+        for flood in ("commands", "goals"):
+            with line.flooded(flood, "unpaced"):
+                runs += [{"flood": flood} | _time_stops(line.client, service) for service in STOPS]
+        return runs
