@@ -52,10 +52,11 @@ def test_a_truncated_file_is_bad_input(capsys, tmp_path):
     assert "cut short" in printed
 
 
-def test_a_windows_code_page_is_read_under_the_c_locale(tmp_path):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig"])
+def test_a_file_from_windows_is_read_under_the_c_locale(tmp_path, encoding):
     """https://github.com/bggardner/canopen-rpi/issues/7"""
     path = tmp_path / "windows.eds"
-    path.write_bytes(EDS.read_text().replace("Example servo", "Größe ” servo").encode("cp1252"))
+    path.write_bytes(EDS.read_text().replace("Example servo", "Größe ” servo").encode(encoding))
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "servobus", "check", str(path)]
     done = subprocess.run(command, env=os.environ | locale, capture_output=True, check=True)

@@ -17,6 +17,7 @@ from support.ros_client import Client, span
 ARM = ["a", "b"]
 BUS_OF = {"a": "can", "b": "ml", "belt": "can"}
 ARM_SPEED = BELT_SPEED = 2.0
+RATE = 125
 START = 90.0
 STOPS = {"can/stop": JointCommand, "lifecycle_manager/stop": Trigger}
 
@@ -33,7 +34,7 @@ def line_data():
         "arm": {"type": "trajectory", "joints": ARM},
         "belt": {"type": "velocity", "joints": ["belt"]},
     }
-    return machine_data(joints, controllers, rate=125, publish_rate=25, watchdog=0.3)
+    return machine_data(joints, controllers, rate=RATE, publish_rate=25, watchdog=0.3)
 
 
 class Line:

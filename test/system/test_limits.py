@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import can
 import numpy as np
 import psutil
 import pytest
@@ -14,13 +15,14 @@ import yaml
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from support.machines import joint, machine_data
-from support.ros_domain import Domain
-from support.ros_line import ARM, BUS_OF, STOPS, Line, line_data
+from support.ros_domain import PATIENCE, Domain
+from support.ros_line import ARM, BUS_OF, RATE, STOPS, Line, line_data
 
 MEBIBYTE = 2**20
 MEMORY_CAP = 768 * MEBIBYTE
 CPU_CAP = 10  # s
 AT_REST_WITHIN = 0.5  # s, of which the ramp takes 0.1
+SYNC, RPDOS_OF_A = 0x80, (0x202, 0x302)
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
 MERGES = "a0: &a0 {x: 1}\n" + "".join(
@@ -136,19 +138,48 @@ def test_a_stop_gets_through_a_flood(line, flood, service):
     ],
 )
 def test_a_stop_is_not_lost_when_a_flood_overflows_dds(line, service, process, topic):
-    """A node that is held up for a moment has no room left. DDS repeats a lost request in 3 s."""
+    """A node that is held up for a moment has no room left. It has 512 places, and a
+    client repeats a lost request after 3 s.
+    """
     client, node = line.client, line.up.child(process)
     assert client.call(STOPS[service], service).success
     publisher, command = client.publisher(JointState, topic), serialize_message(JointState())
     client.pass_time(0.2)  # in which the first call is acknowledged
     node.suspend()
     try:
-        for _ in range(2000):
+        for _ in range(700):
             publisher.publish(command)
         stop = client.call_async(STOPS[service], service)
     finally:
         node.resume()
     client.finish(stop, "the stop's answer", timeout=2.0)
+
+
+def test_in_a_flood_each_sync_follows_one_set_point_and_overruns_are_counted(line):
+    """https://github.com/canopen-python/canopen/issues/285"""
+
+    def missed(status):
+        return float({pair.key: pair.value for pair in status.values}.get("missed_cycles", 0))
+
+    family = line.up.child("bus_main canopen").children()
+    (cycle,) = [p for p in family if "servobus.cycle.process" in p.cmdline()]
+    (hub,) = [c.laddr for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    before = missed(line.client.diagnosis("can"))
+    with (
+        line.flooded("commands"),
+        can.Bus("can0", "socketcand", host=hub.ip, port=hub.port) as wire,
+    ):
+        heard = [wire.recv(PATIENCE).arbitration_id for _ in range(300)]
+        cycle.suspend()
+        try:
+            line.client.pass_time(5 / RATE)
+        finally:
+            cycle.resume()
+        heard += [wire.recv(PATIENCE).arbitration_id for _ in range(300)]
+    rounds = np.split(heard, np.flatnonzero(np.equal(heard, SYNC)))[1:-1]
+    assert len(rounds) > 50
+    assert {tuple(i for i in frames if i in RPDOS_OF_A) for frames in rounds} == {RPDOS_OF_A}
+    line.client.diagnosis("can", lambda status: missed(status) >= before + 3)
 
 
 def test_the_manager_rejects_too_many_points_and_takes_the_next_goal(line):

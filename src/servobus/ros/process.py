@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from servobus.ros.loop import Loop
 
 START_TIMEOUT = 90.0
+_USERS_PROFILES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}
 _SIM_TIME = "use_sim_time is refused: drives move in real time. For simulated drives, set `sim`"
 
 
@@ -30,6 +32,11 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
         # Python drops its handlers as it exits, and a late signal would spoil the status.
         atexit.register(signal.signal, number, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if (
+        not _USERS_PROFILES & os.environ.keys()
+        and not Path("DEFAULT_FASTRTPS_PROFILES.xml").exists()
+    ):
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
     arguments = sys.argv if arguments is None else arguments
     try:

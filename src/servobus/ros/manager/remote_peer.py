@@ -11,6 +11,7 @@ from servobus_ros.srv import JointCommand
 from std_srvs.srv import Trigger
 
 from servobus.control.bus import BusProxy
+from servobus.control.relay import SILENCE
 from servobus.core.tasks import Task, checked
 from servobus.cycle import messages as m
 from servobus.errors import BusError, ServobusError
@@ -31,7 +32,7 @@ class RemotePeer(Peer):
         self.name = name = bus.name
         self._loop = loop
         self._bus = bus
-        self._heard_at = -math.inf
+        self._heard_at = self._listened_at = -math.inf
         self._changed = False
         self._get_state = node.create_client(GetState, f"{name}/get_state")
         self._change_state = node.create_client(ChangeState, f"{name}/change_state")
@@ -94,9 +95,13 @@ class RemotePeer(Peer):
         return self._loop.clock.now - self._heard_at > _GONE_AFTER
 
     def _listen(self) -> None:
+        now = self._loop.clock.now
+        if now - self._listened_at > SILENCE and self.state != ABSENT:
+            self._heard_at = now  # it is this process that was away
+        self._listened_at = now
         if not self._bus.trouble:
             self._changed |= self._gone
-            self._heard_at = self._loop.clock.now
+            self._heard_at = now
         elif self._gone:
             self.state = ABSENT
 
