@@ -1,4 +1,4 @@
-"""A small machine under `servobus up`: an arm across two buses, and a belt in velocity mode."""
+"""A small machine under `servobus up`: an arm across two buses, and a velocity joint on each."""
 
 import signal
 import time
@@ -15,7 +15,8 @@ from support.machines import joint, machine_data
 from support.ros_client import Client, span
 
 ARM = ["a", "b"]
-BUS_OF = {"a": "can", "b": "ml", "belt": "can"}
+BUS_OF = {"a": "can", "b": "ml", "belt": "can", "fan": "ml"}
+SPINNING = ["belt", "fan"]
 ARM_SPEED = BELT_SPEED = 2.0
 RATE = 125
 START = 90.0
@@ -29,10 +30,11 @@ def line_data():
         "a": joint("faulhaber-can", limits=far),
         "b": joint("hiwin", limits=far),
         "belt": joint("smartris", type="continuous"),
+        "fan": joint("hiwin", type="continuous", address=4),
     }
     controllers = {
         "arm": {"type": "trajectory", "joints": ARM},
-        "belt": {"type": "velocity", "joints": ["belt"]},
+        **{name: {"type": "velocity", "joints": [name]} for name in SPINNING},
     }
     return machine_data(joints, controllers, rate=RATE, publish_rate=25, watchdog=0.3)
 
@@ -94,19 +96,22 @@ class Line:
         ]
         return self.client.follow("arm", ARM, points)
 
+    def spin(self, speed, seconds):
+        fields = {"values": [speed], "duration": span(seconds)}
+        return [self.client.send(RunTargets, f"{name}/run", **fields) for name in SPINNING]
+
     def set_off(self):
-        """Gives the arm's goal and the belt's, once all joints are at speed."""
-        belt = self.client.send(RunTargets, "belt/run", values=[BELT_SPEED], duration=span(100.0))
+        """Gives the arm's goal and the others, once all joints are at speed."""
+        others = self.spin(BELT_SPEED, 100.0)
         arm = self.send_arm()
-        assert arm.accepted, self.up.output
-        assert belt.accepted, self.up.output
+        assert all(goal.accepted for goal in (arm, *others)), self.up.output
 
         def at_speed():
-            assert (arm.done, belt.done) == (False, False), self.up.output
+            assert not any(goal.done for goal in (arm, *others)), self.up.output
             return arm.feedback and min(arm.feedback[-1].actual.velocities) > 0.9 * ARM_SPEED
 
         self.client.until(at_speed, "the arm's speed")
-        self.goals = arm, belt
+        self.goals = arm, *others
         self.client.pass_time(0.2)  # for `speed_before`
         return self.goals
 
@@ -132,10 +137,10 @@ class Line:
     def nudge(self):
         """A short goal for each controller, which must truly move every joint."""
         began = time.time()
-        belt = self.client.send(RunTargets, "belt/run", values=[1.0], duration=span(0.2))
+        others = self.spin(1.0, 0.2)
         there = (self.positions() - 0.2).tolist()
         arm = self.client.send(MoveTo, "arm/move_to", joints=ARM, positions=there)
-        for goal in (arm, belt):
+        for goal in (arm, *others):
             status, result = goal.finish()
             assert status == GoalStatus.STATUS_SUCCEEDED, result.message
         for name in BUS_OF:

@@ -22,7 +22,7 @@ MEBIBYTE = 2**20
 MEMORY_CAP = 768 * MEBIBYTE
 CPU_CAP = 10  # s
 AT_REST_WITHIN = 0.5  # s, of which the ramp takes 0.1
-SYNC, RPDOS_OF_A = 0x80, (0x202, 0x302)
+SYNC, SET_POINT_OF_A = 0x80, 0x302
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
 MERGES = "a0: &a0 {x: 1}\n" + "".join(
@@ -106,7 +106,8 @@ def shared_line(tmp_path_factory):
 @pytest.fixture
 def line(shared_line):
     shared_line.recover()
-    return shared_line
+    yield shared_line
+    shared_line.client.trigger("lifecycle_manager/stop")  # whatever a flood has set going
 
 
 @pytest.mark.parametrize("flood", ["goals", "commands"])
@@ -114,14 +115,14 @@ def line(shared_line):
 def test_a_stop_gets_through_a_flood(line, flood, service):
     assert line.client.call(STOPS[service], service).success  # so that discovery is not timed
     line.recover()
-    arm, _ = line.set_off()
+    arm, *_ = line.set_off()
     with line.flooded(flood):
         asked = time.time()
         answer = line.client.call(STOPS[service], service)
         assert answer.success, answer.message
         line.client.pass_time(AT_REST_WITHIN)
         watched_until = time.time()
-    for name in BUS_OF:
+    for name in BUS_OF.keys() - {"fan"} if service == "can/stop" else BUS_OF:
         truth = line.truth(name, asked)
         assert line.speed_before(name, asked) > 0.5, f"{name} was not at speed\n{line.up.output}"
         moving = (np.abs(truth.velocity) > 0.05) & (truth.time < watched_until)
@@ -178,7 +179,7 @@ def test_in_a_flood_each_sync_follows_one_set_point_and_overruns_are_counted(lin
         heard += [wire.recv(PATIENCE).arbitration_id for _ in range(300)]
     rounds = np.split(heard, np.flatnonzero(np.equal(heard, SYNC)))[1:-1]
     assert len(rounds) > 50
-    assert {tuple(i for i in frames if i in RPDOS_OF_A) for frames in rounds} == {RPDOS_OF_A}
+    assert {frames.tolist().count(SET_POINT_OF_A) for frames in rounds} == {1}
     line.client.diagnosis("can", lambda status: missed(status) >= before + 3)
 
 

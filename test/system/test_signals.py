@@ -120,7 +120,7 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
     else:
         for victim in filter(is_running, victims):
             victim.resume()
-        assert [goal.finish()[0] for goal in line.goals] == [GoalStatus.STATUS_ABORTED] * 2
+        assert [goal.finish()[0] for goal in line.goals] == [GoalStatus.STATUS_ABORTED] * 3
         # Not even a stream, whose publisher knows nothing of all this, moves a joint again.
         until = time.monotonic() + WATCHED_FOR
         command = Float64MultiArray(data=[BELT_SPEED])

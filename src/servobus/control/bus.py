@@ -122,7 +122,7 @@ class BusProxy:
             self._take(replace(report, online=False, fault=trouble, refusal=refusal, hold=None))
         if self.report.configured:
             self._take(m.Notice(logging.ERROR, trouble))
-        self._take(replace(self.report, lost=trouble))
+        self._take(replace(self.report, lost=trouble, process_failed=True))
         waiting, self._open = self._open, {}
         for answer in waiting.values():
             answer.settle(error=BusError(trouble))

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from servobus.control.bus import BusProxy
 from servobus.control.forward import ForwardController
+from servobus.control.interlock import Interlock
 from servobus.control.switching import switch
 from servobus.control.trajectory import TrajectoryController
 from servobus.core.tasks import Task, together
@@ -29,6 +30,7 @@ class Robot:
                 self.trajectories[name] = TrajectoryController(machine, name, self.buses, now)
             else:
                 self.forwards[name] = ForwardController(machine, name, self.buses, now)
+        Interlock(machine, self.buses)
 
     def poll(self) -> None:
         for bus in self.buses.values():

@@ -281,6 +281,8 @@ class BusReport(Event):
     lost: str = ""
     """Why no drive can be reached any more."""
     active_controllers: tuple[str, ...] = ()
+    process_failed: bool = False
+    """The bus is lost because its cycle or its node has ended or fallen silent."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from servobus.control.interlock import Interlock
 from servobus.core.tasks import Task
 from servobus.cycle.checks import load_checked
 from servobus.errors import BusError, Refused, ServobusError
@@ -52,6 +53,7 @@ class LifecycleManager:
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
         buses = {n: relayed_bus(loop, diagnostics.log, machine, n) for n in machine.buses}
+        Interlock(machine, buses)
         peers = {name: RemotePeer(loop, node, bus) for name, bus in buses.items()}
         self._peers = list(peers.values())
         self._sequences = sequences = Sequences(self._peers)
