@@ -91,6 +91,9 @@ class BusProxy:
     def snapshot(self) -> Snapshot | None:
         return self.channel.snapshot()
 
+    def announce_departure(self, reason: str) -> None:
+        self._take(m.Departure(reason))
+
     def poll(self) -> None:
         for event in self.channel.receive():
             self._take(event)
@@ -122,7 +125,8 @@ class BusProxy:
             self._take(replace(report, online=False, fault=trouble, refusal=refusal, hold=None))
         if self.report.configured:
             self._take(m.Notice(logging.ERROR, trouble))
-        self._take(replace(self.report, lost=trouble, process_failed=True))
+        self._take(replace(self.report, lost=trouble))
+        self.announce_departure(trouble)
         waiting, self._open = self._open, {}
         for answer in waiting.values():
             answer.settle(error=BusError(trouble))

@@ -20,13 +20,11 @@ class Interlock:
             bus.listeners.append(partial(self._hear, name))
 
     def _hear(self, name: str, event: m.Event) -> None:
-        if not isinstance(event, m.BusReport):
-            return
-        if event.process_failed and name in self._started:
-            self._started.remove(name)
-            self._halt_all_beside(name, m.Outcome(m.Ending.FAULT, event.lost))
-        elif event.configured and not event.process_failed:
+        if isinstance(event, m.BusReport) and event.configured and not event.lost:
             self._started.add(name)
+        elif isinstance(event, m.Departure) and name in self._started:
+            self._started.remove(name)
+            self._halt_all_beside(name, m.Outcome(m.Ending.FAULT, event.reason))
 
     def _halt_all_beside(self, failed: str, outcome: m.Outcome) -> None:
         for controller in self._machine.controllers:

@@ -281,8 +281,13 @@ class BusReport(Event):
     lost: str = ""
     """Why no drive can be reached any more."""
     active_controllers: tuple[str, ...] = ()
-    process_failed: bool = False
-    """The bus is lost because its cycle or its node has ended or fallen silent."""
+
+
+@dataclass(frozen=True)
+class Departure(Event):
+    """The bus's cycle or node is ending, has ended, or has fallen silent."""
+
+    reason: str
 
 
 @dataclass(frozen=True)

@@ -109,6 +109,8 @@ class CycleProcess:
             self._told_to_end or pipe.closed or len(pipe.backlog) > _LONGEST_BACKLOG
         ):
             self._ending = True
+            reason = f"the cycle process of {cycle.context.bus.name} is ending"
+            cycle.context.events.append(m.Departure(reason))
             self._desk.submit(_OUR_OWN, m.Cleanup())
         silent = now - self._shared.client_seen_at > CLIENT_TIMEOUT
         if (

@@ -155,6 +155,7 @@ class BusNode:
             self._loop.start(self._loop.clock.wait(_FINALIZED_FOR), lambda *_: self._loop.end())
 
     def _end(self) -> Task[None]:
+        self._bus.announce_departure(f"the node of {self._bus.name} is ending")
         if self.node.in_transition:
             self._bus.ask(m.Cleanup())  # overrules it
         while self.node.in_transition:

@@ -15,8 +15,9 @@ from servobus.motion.ramps import braking_speed, ramp
 
 ARRIVED = Outcome(Ending.SUCCEEDED)
 _HICCUP = 0.04  # a stall or a loss of frames this long must not carry a joint past its limit
-SETTLING_TIME = 1.0
-"""How long a joint may take to come to rest after its set-point has."""
+_SETTLING_TIME = 1.0  # s for a joint to come to rest after its set-point has
+# A loop that we close works off an error gently, and takes longer than a drive's.
+_GENTLE_SPEED, _GENTLE_SETTLING_TIME = 0.15, 4.0  # of the velocity limit; s
 
 
 class Part:
@@ -37,6 +38,13 @@ class Part:
         speeds = np.zeros_like(self.arrays.error)
         speeds[self.columns] = speed
         return self.arrays.at_rest(speeds)[self.columns]
+
+    def overdue(self, waited: float) -> Flags:
+        """The axes that should be at rest, this long after their set-points."""
+        if waited < _SETTLING_TIME or waited >= _GENTLE_SETTLING_TIME:
+            return np.full(len(self.axes), waited >= _SETTLING_TIME)
+        ours = self.positioned(by_our_loop=True) | [axis.mode is Mode.EFFORT for axis in self.axes]
+        return ~(ours & self.at_rest(_GENTLE_SPEED * self.limits.velocity))
 
     def ramp(self, wanted: Floats | float) -> None:
         """Move the set-points on by one step, making for these velocities."""
@@ -122,12 +130,12 @@ class Motion(ABC):
             f"{tolerance[index]:.4g}. {advice}",
         )
 
-    def rested(self, since: float, now: float, speed: Floats | float = 0.01) -> Outcome | None:
+    def rested(self, since: float, now: float) -> Outcome | None:
         """For a motion whose set-points have been at rest since then."""
-        moving = ~self.part.at_rest(speed)
+        moving = ~self.part.at_rest()
         if not moving.any():
             return ARRIVED
-        if now < since + SETTLING_TIME:
+        if not (late := moving & self.part.overdue(now - since)).any():
             return None
-        _, axis = self.part.first(moving)
+        _, axis = self.part.first(late)
         return Outcome(Ending.OFF_PATH, f"{axis.name} has not come to rest. Check its tuning")

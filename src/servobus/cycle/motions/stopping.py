@@ -1,12 +1,14 @@
 """The end of every motion that does not succeed: a ramp, and rest where the joints really are."""
 
+from itertools import compress
+
 import numpy as np
 
 from servobus.core.drive import Mode
 from servobus.core.tasks import Task, together
 from servobus.cycle.arrays import EFFORT, POSITION, VELOCITY
 from servobus.cycle.messages import Outcome
-from servobus.cycle.motions.base import ARRIVED, SETTLING_TIME, Motion, Part
+from servobus.cycle.motions.base import ARRIVED, Motion, Part
 from servobus.cycle.motions.following import Following
 from servobus.motion.limits import Flags, Floats
 from servobus.motion.ramps import approach_velocity, ramp
@@ -52,10 +54,11 @@ class Stopping(Motion):
             yield
         part.ramp(0.0)
         yield from together(axis.idle() for axis in part.axes if axis.mode is Mode.POINT_TO_POINT)
-        if not (yield from clock.until(lambda: not self._moving().any(), SETTLING_TIME)):
-            for axis, moving in zip(part.axes, self._moving(), strict=True):
-                if moving:
-                    axis.fail("the joint did not stop when its set-point did")
+        since = clock.now
+        while (moving := self._moving()).any():
+            for axis in compress(part.axes, moving & part.overdue(clock.now - since)):
+                axis.fail("the joint did not stop when its set-point did")
+            yield
         yield from self._give_way()
         self._over = True
 
