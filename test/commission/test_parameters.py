@@ -242,3 +242,10 @@ def test_a_drive_is_reached_where_it_is_now():
         relocated(machine, "j", 200, None)
     with pytest.raises(BadInput, match="is for CAN"):
         relocated(single("hiwin"), "j", None, 500_000)
+
+
+def test_a_string_goes_back_to_the_drive_as_the_bytes_that_were_read():
+    name = Parameter(0x2001, 0, "string")
+    assert name.pack(name.unpack(b"Gr\xf6\xdfe")) == b"Gr\xf6\xdfe"
+    with pytest.raises(BadInput, match="does not fit"):
+        name.pack("軸")

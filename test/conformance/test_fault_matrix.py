@@ -104,14 +104,13 @@ def recover(rig):
 @pytest.mark.parametrize(("kind", "activity", "fault"), cases(DRIVE_FAULTS + BUS_FAULTS))
 def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, activity, fault):
     rig = start(kind)
+    guarded = rig.axis("j").guard
     answer = begin(rig, activity)
     rig.tick()
     struck = rig.now
     mend = strike(rig, fault)
     rig.run(1.0)
-    cut_off = (
-        fault in (Fault.UNPLUG, "bus-off") and not rig.axis("j").guard and activity != "holding"
-    )
+    cut_off = fault in (Fault.UNPLUG, "bus-off", "long-loss") and not guarded
     if answer:
         rig.until(lambda: answer.done)
         succeeded, message = verdict(answer)
@@ -122,14 +121,16 @@ def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, act
     assert rig.axis("j").refusal.startswith("j")
     assert abs(rig.truth("mate").velocity) < 0.01
     assert_smooth(rig, "mate", struck)
-    if cut_off:
+    assert_within_limits(rig, "mate")
+    if cut_off and activity in {*MOVING, "homing", "switching"}:
         return  # an unguarded drive out of reach runs on: that is what `accept_unguarded` accepts
 
-    rig.until(lambda: not rig.truth("j").powered or not rig.lane("j").cycle.axes[0].online, 3.0)
+    rig.until(lambda: cut_off or not rig.truth("j").powered, 3.0)
     assert np.abs(rig.history("j", struck).velocity).max() <= 4.0
     mend()
     rig.until(lambda: abs(rig.truth("j").velocity) < 1e-3, 5.0)
     assert_still(rig, "j", 0.6)
+    assert_within_limits(rig, "j")
     if fault in (Fault.POWER_CYCLE, Fault.UNPLUG) or fault in BUS_FAULTS[:1]:
         assert not rig.axis("j").homed
     recover(rig)
@@ -201,3 +202,42 @@ def test_a_limit_switch_stops_the_group_and_lets_the_joint_back_off(kind, activi
     recover(rig)
     with pytest.raises(ServobusError, match="j is on a limit switch"):
         rig.move_to({"j": rig.position("j") + 0.1})
+
+
+@pytest.mark.parametrize(
+    ("kind", "activity", "fault"),
+    [
+        *cases([Fault.BLOCK], ["enabling", "holding", "torque", "switching"]),
+        *cases([Fault.LIMIT_POSITIVE], ["enabling", "holding", "homing", "switching"]),
+    ],
+)
+def test_a_jam_or_a_switch_that_need_not_be_a_failure_leaves_no_motion(kind, activity, fault):
+    """A joint may be enabled, hold, press or change its mode in a jam, or home at a switch."""
+    rig = start(kind)
+    answer = begin(rig, activity)
+    rig.tick()
+    mend = strike(rig, fault)
+    if answer:
+        rig.until(lambda: answer.done, 70.0)
+        succeeded, message = verdict(answer)
+        assert succeeded or message.startswith("j"), message
+        assert rig.axis("j").homed == (activity == "homing" and succeeded)
+    rig.run(0.3)
+    mend()
+    assert_still(rig, "j", 0.3, within=0.05)
+    for name in ("j", "mate"):
+        assert_within_limits(rig, name)
+        assert abs(rig.truth(name).velocity) < 0.02
+    recover(rig)
+
+
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - WITHOUT_TORQUE))
+def test_a_press_against_a_block_takes_its_effort_off_in_whichever_step_it_ends(kind):
+    rig = Rig(machine_of({"j": joint(kind)})).activate()
+    press = rig.switch_to("j_effort")
+    for steps in range(3):
+        rig.inject("j", Fault.BLOCK)
+        assert rig.finish(press.run([], [0.2], 0.2 + 0.004 * steps)).succeeded
+        rig.run(0.05)
+        rig.inject("j", Fault.BLOCK, False)
+        assert_still(rig, "j", 0.2, within=0.01)

@@ -163,6 +163,11 @@ class Machine(RuleBasedStateMachine):
             assert abs(velocity) <= 0.05
 
     @invariant()
+    def no_effort_outlasts_its_command(self):
+        for lane in self.rig.lanes.values():
+            assert not [axis.name for axis in lane.cycle.axes if axis.pushing and not axis.moving]
+
+    @invariant()
     def nothing_has_crashed(self):
         assert not [notice for notice in self.rig.notices if "internal error" in notice]
 

@@ -1,11 +1,15 @@
 """With a real node in this process."""
 
 from contextlib import ExitStack
+from types import SimpleNamespace
 
+import pytest
 import rclpy
 from std_srvs.srv import Trigger
 from support.ros_domain import Domain
 
+from servobus.errors import Refused
+from servobus.ros.lifeline import Lifeline
 from servobus.ros.loop import Loop
 from servobus.ros.services import serve, serve_stop
 
@@ -46,3 +50,18 @@ def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch)
         assert served == ["stop", "enable"]
         assert [client.finish(answer).success for answer in answers] == [False, True, True]
         assert "a stop was sent after this request" in answers[0].result().message
+
+
+def test_a_stop_from_a_clock_that_is_ahead_overrules_for_a_while_only(monkeypatch):
+    lifeline = Lifeline()
+
+    def request(at, clock_is_ahead_by=0.0):
+        monkeypatch.setattr("servobus.ros.lifeline.time", SimpleNamespace(monotonic=lambda: at))
+        lifeline.request_sent_at = round((at + clock_is_ahead_by) * 1e9)
+        return lifeline
+
+    request(1.0, 3600.0).note_stop()
+    with pytest.raises(Refused):
+        request(9.0).check_not_overtaken()
+    request(9.1).note_stop()
+    request(12.0).check_not_overtaken()

@@ -22,6 +22,7 @@ MEBIBYTE = 2**20
 MEMORY_CAP = 768 * MEBIBYTE
 CPU_CAP = 10  # s
 AT_REST_WITHIN = 0.5  # s, of which the ramp takes 0.1
+LIFTS = {"can/stop": "can/enable", "lifecycle_manager/stop": "lifecycle_manager/activate"}
 SYNC, SET_POINT_OF_A = 0x80, 0x302
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
@@ -138,22 +139,28 @@ def test_a_stop_gets_through_a_flood(line, flood, service):
         ("lifecycle_manager/stop", "manager_main", "arm/joint_commands"),
     ],
 )
-def test_a_stop_is_not_lost_when_a_flood_overflows_dds(line, service, process, topic):
+def test_a_stop_is_neither_lost_nor_lifted_when_a_flood_overflows_dds(
+    line, service, process, topic
+):
     """A node that is held up for a moment has no room left. It has 512 places, and a
     client repeats a lost request after 3 s.
     """
     client, node = line.client, line.up.child(process)
-    assert client.call(STOPS[service], service).success
+    for name in (service, LIFTS[service]):
+        assert client.call(STOPS[service], name).success
     publisher, command = client.publisher(JointState, topic), serialize_message(JointState())
-    client.pass_time(0.2)  # in which the first call is acknowledged
+    client.pass_time(0.2)  # in which these calls are acknowledged
     node.suspend()
     try:
         for _ in range(700):
             publisher.publish(command)
+        lifting = client.call_async(STOPS[service], LIFTS[service])  # lost, and repeated later
         stop = client.call_async(STOPS[service], service)
     finally:
         node.resume()
     client.finish(stop, "the stop's answer", timeout=2.0)
+    client.finish(lifting)
+    assert not line.spin(1.0, 0.1)[0].accepted
 
 
 def test_in_a_flood_each_sync_follows_one_set_point_and_overruns_are_counted(line):

@@ -252,6 +252,11 @@ class Cia402Drive(Cia402Base):
     def quick_stop(self) -> Task[None]:
         return self._switch_off(self.machine.quick_stop())
 
+    def stop_without_process_data(self) -> Task[None]:
+        """A device that has left OP still has its mailbox. Neither command can put torque on."""
+        command = Command.QUICK_STOP if self.machine.traits.has_quick_stop else Command.SHUTDOWN
+        yield from self.access.write(objects.CONTROLWORD, command)
+
     def reset_fault(self) -> Task[None]:
         yield from self._switch_off(self.machine.reset_fault())
         if self.status().trouble:

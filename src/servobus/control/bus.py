@@ -13,6 +13,8 @@ from servobus.cycle.channel import Channel
 from servobus.errors import BusError, ServobusError, error_named
 from servobus.machine.model import Machine
 
+_STOPS = (m.Stop, m.Halt, m.Interrupt, m.Disable, m.Cleanup)
+
 
 class Answer:
     """A value or an error that is still to come."""
@@ -76,7 +78,7 @@ class BusProxy:
     def ask(self, request: m.Request) -> Answer:
         answer = Answer(next(self._numbers))
         # A stop is sent even into silence, since the far end may still be listening.
-        if not self.trouble or isinstance(request, m.Stop | m.Interrupt | m.Disable | m.Cleanup):
+        if not self.trouble or isinstance(request, _STOPS):
             self.channel.send(answer.number, request)
         if self.trouble:
             answer.settle(error=BusError(self.trouble))

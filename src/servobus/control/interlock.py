@@ -5,29 +5,21 @@ from functools import partial
 
 from servobus.control.bus import BusProxy
 from servobus.cycle import messages as m
-from servobus.machine.model import Machine
 
 
 class Interlock:
-    """A controller with a joint on the failed bus stops itself, and names that joint."""
-
-    def __init__(self, machine: Machine, buses: Mapping[str, BusProxy]) -> None:
-        self._machine = machine
-        self._buses = buses
-        self._started: set[str] = set()
+    def __init__(self, buses: Mapping[str, BusProxy]) -> None:
+        self._buses = list(buses.values())
+        self._started: set[BusProxy] = set()
         """A node that has yet to start is silent too."""
-        for name, bus in buses.items():
-            bus.listeners.append(partial(self._hear, name))
+        for bus in self._buses:
+            bus.listeners.append(partial(self._hear, bus))
 
-    def _hear(self, name: str, event: m.Event) -> None:
+    def _hear(self, bus: BusProxy, event: m.Event) -> None:
         if isinstance(event, m.BusReport) and event.configured and not event.lost:
-            self._started.add(name)
-        elif isinstance(event, m.Departure) and name in self._started:
-            self._started.remove(name)
-            self._halt_all_beside(name, m.Outcome(m.Ending.FAULT, event.reason))
-
-    def _halt_all_beside(self, failed: str, outcome: m.Outcome) -> None:
-        for controller in self._machine.controllers:
-            if failed not in (buses := self._machine.buses_of(controller)):
-                for name in buses:
-                    self._buses[name].ask(m.Interrupt(controller, outcome, halt=True))
+            self._started.add(bus)
+        elif isinstance(event, m.Departure) and bus in self._started:
+            self._started.remove(bus)
+            for other in self._buses:
+                if other is not bus:
+                    other.ask(m.Halt(event.reason))

@@ -30,7 +30,7 @@ _PART = 100_000
 _LONGEST_MESSAGE = 64 * 2**20
 _TAKEN = "taken"
 # What a shared controller needs. Everything else goes through the bus node's own services.
-_RELAYED = (m.ControllerRequest, m.Switch, m.Describe)
+_RELAYED = (m.ControllerRequest, m.Switch, m.Halt, m.Describe)
 
 
 def wall_offset() -> float:
@@ -91,7 +91,7 @@ class _End:
 
 
 class RelayServer(_End):
-    """In the bus node. It halts the bus's controllers when the manager falls silent."""
+    """In the bus node. It halts the bus's joints when the manager falls silent."""
 
     def __init__(
         self,
@@ -103,8 +103,8 @@ class RelayServer(_End):
     ) -> None:
         super().__init__(publish, now, offset)
         self._bus = bus
-        self._controllers = [n for n in machine.controllers if bus.name in machine.buses_of(n)]
-        self._shared = any(len(machine.buses_of(name)) > 1 for name in self._controllers)
+        spans = map(machine.buses_of, machine.controllers)
+        self._shared = any(len(buses) > 1 and bus.name in buses for buses in spans)
         self._attended = False
         self._snapshot_period = _BEAT
         self._parts = bytearray()
@@ -113,7 +113,7 @@ class RelayServer(_End):
     def deliver(self, data: bytes) -> None:
         new, content = self._open(data)
         if new and self._attended:
-            self._halt("another lifecycle manager has appeared")
+            self._bus.ask(m.Halt("another lifecycle manager has appeared"))
         if new or not self._attended:
             self._bus.ask(m.Describe())  # it has missed reports
         self._attended = True
@@ -149,7 +149,8 @@ class RelayServer(_End):
         self._allow_for_own_work()
         if self._attended and self._silent:
             self._attended = False
-            self._halt("the lifecycle manager is gone")
+            # The bus's own controllers too, since the machine's `stop` has gone with the manager.
+            self._bus.ask(m.Halt("the lifecycle manager is gone"))
         if self._attended and self._beat_is_due(self._snapshot_period):
             self._send(self._peer, self._bus.snapshot() if self._shared else None)
 
@@ -157,11 +158,6 @@ class RelayServer(_End):
         if self._attended and not isinstance(event, m.Notice | m.Statistics):
             self._send(self._peer, event)
             self._beaten_at = -SILENCE  # the next goal may start from the state that it tells of
-
-    def _halt(self, reason: str) -> None:
-        """The bus's own controllers too, since the machine's `stop` has gone with the manager."""
-        for name in self._controllers:
-            self._bus.ask(m.Interrupt(name, m.Outcome(m.Ending.FAULT, reason), halt=True))
 
 
 class RelayChannel(_End, Channel):
@@ -203,7 +199,7 @@ class RelayChannel(_End, Channel):
         """In order; but a stop passes a long plan, unless that would put it before a start."""
         data, idle = self._encode(number, request), not self._waiting
         starting = any(isinstance(waiting, m.Commit) for waiting, _ in self._waiting)
-        if isinstance(request, m.Interrupt) and not starting:
+        if isinstance(request, m.Interrupt | m.Halt) and not starting:
             self._publish(data)
             return
         self._waiting.append((request, data))

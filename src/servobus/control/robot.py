@@ -30,7 +30,7 @@ class Robot:
                 self.trajectories[name] = TrajectoryController(machine, name, self.buses, now)
             else:
                 self.forwards[name] = ForwardController(machine, name, self.buses, now)
-        Interlock(machine, self.buses)
+        Interlock(self.buses)
 
     def poll(self) -> None:
         for bus in self.buses.values():

@@ -369,9 +369,9 @@ class TrajectoryController(Controller):
             # That bus has halted itself, and may have been enabled again by now.
             others = [other for other in self._buses if other is not bus]
             self._stop(event.outcome, others if event.halt else ())
-        elif isinstance(event, m.BusReport) and event.lost and bus.trouble and self.active:
+        elif isinstance(event, m.Departure) and self.active:
             joints = ", ".join(joint for joint in self.joints if joint in bus.joints)
-            self._stop(m.Outcome(m.Ending.FAULT, f"{joints}: {event.lost}"), self._buses)
+            self._stop(m.Outcome(m.Ending.FAULT, f"{joints}: {event.reason}"), self._buses)
 
 
 def _is_a_nudge(points: Waypoints, start: Start, velocity: Floats) -> bool:

@@ -166,6 +166,10 @@ class Drive(ABC):
     def quick_stop(self) -> Task[None]:
         """Stop by the drive's own hardest safe means, from any state, and end disabled."""
 
+    def stop_without_process_data(self) -> Task[None]:
+        """The last resort for an unguarded drive that was lost with its torque on."""
+        raise Refused("it has no guard, and cannot be reached")
+
     def why_not(self, mode: Mode) -> str:
         """Why the axis lacks a mode and how to get it, where the profile knows better than "no"."""
         return ""

@@ -35,11 +35,11 @@ class Parameter:
         return struct.calcsize(_LETTERS[self.type]) if self.type != "string" else 0
 
     def pack(self, value: Value) -> bytes:
-        if self.type == "string":
-            return str(value).encode()
         try:
+            if self.type == "string":
+                return str(value).encode("latin-1")  # as `unpack` has it, so any byte comes back
             return struct.pack("<" + _LETTERS[self.type], value)
-        except (struct.error, OverflowError):
+        except (struct.error, OverflowError, UnicodeError):
             raise BadInput(f"{value!r} does not fit {self}, which is {self.type}") from None
 
     def unpack(self, data: bytes) -> Value:

@@ -154,14 +154,15 @@ class Axis:
         if self.fault and not (lost and self.online):
             return
         was_powered, self.powered = self.powered, False
-        was_enabled = self.status.state is State.OPERATION_ENABLED and not self.status.trouble
+        had_torque = self.status.state is State.OPERATION_ENABLED
+        was_enabled = had_torque and not self.status.trouble
         if lost:
             self.go_offline()
         self._follow(Mode.NONE)
         if not self.fault:
             self.fault = Diagnosis(0, f"{cause.rstrip('.')}. {_RECOVERY}")
             self._diagnosis = self._context.scheduler.start(self._diagnose(cause, was_enabled))
-        self.start("", self._stop_drive(), DriveError(self.fault.text))
+        self.start("", self._stop_drive(had_torque), DriveError(self.fault.text))
         if was_powered and self.on_trouble:
             self.on_trouble(self, f"{self.name}: {self.fault.text}")
 
@@ -184,11 +185,13 @@ class Axis:
                 self.touch()
         self._context.complain(self.refusal())
 
-    def _stop_drive(self) -> Task[None]:
+    def _stop_drive(self, had_torque: bool) -> Task[None]:
+        drive = self.attachment.drive
+        runs_on = had_torque and not (self.online or drive.capabilities.guard)
         try:
-            yield from self.attachment.drive.quick_stop()
+            yield from drive.stop_without_process_data() if runs_on else drive.quick_stop()
         except ServobusError as error:
-            if self.online:
+            if self.online or runs_on:
                 self._context.complain(f"{self.name}: the drive may still be running: {error}")
 
     def _watching(self) -> Task[None]:

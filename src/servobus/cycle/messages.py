@@ -81,6 +81,13 @@ class Stop(JointsRequest):
     """Ramp to rest with the joints' controllers, and take no motion until `Enable`."""
 
 
+@dataclass(frozen=True)
+class Halt(Request):
+    """As `Stop` for all joints, because another part of the machine has failed."""
+
+    reason: str
+
+
 class ResetFault(JointsRequest):
     """Clear faults, and find lost drives or a lost bus again. Nothing is enabled."""
 

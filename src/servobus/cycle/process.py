@@ -120,7 +120,7 @@ class CycleProcess:
         ):
             reason = f"the node of {cycle.context.bus.name} fell silent for {CLIENT_TIMEOUT} s"
             cycle.context.complain(reason)
-            self._desk.power.halt(cycle.axes, reason)
+            self._desk.submit(_OUR_OWN, m.Halt(reason))
         self._client_silent = silent
         if now >= self._next_statistics:
             self._next_statistics = now + _STATISTICS_PERIOD

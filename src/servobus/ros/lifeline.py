@@ -8,8 +8,8 @@ we read: between other arrivals the loop takes them straight from DDS. Their own
 nothing left, which the executor allows for.
 """
 
-import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -20,6 +20,7 @@ from rclpy.node import Node
 from servobus.errors import Refused
 
 _MOST_AT_ONCE = 100
+_STOPS_REMEMBERED = 100
 _STOP_OVERRULES_FOR = 10.0  # s; not for ever, since another computer's clock may be behind
 
 
@@ -29,8 +30,8 @@ class Lifeline:
         self.request_sent_at = 0
         """The sender's stamp on the request that is being served."""
         self._takers: list[Callable[[], bool]] = []
-        self._stop_sent_at = 0
-        self._stop_served_at = -math.inf
+        self._stops: deque[tuple[int, float]] = deque(maxlen=_STOPS_REMEMBERED)
+        """Each one's stamp, and until when it overrules."""
 
     def open(self, beside: Any, arguments: Sequence[str], resources: ExitStack) -> Any:
         """A hidden node in the namespace of another. Each context is a participant."""
@@ -55,18 +56,13 @@ class Lifeline:
 
     def note_stop(self) -> None:
         """The request that is being served is one."""
-        earlier = self._stop_sent_at if self._stop_is_recent else 0
-        self._stop_sent_at = max(earlier, self.request_sent_at)
-        self._stop_served_at = time.monotonic()
+        self._stops.append((self.request_sent_at, time.monotonic() + _STOP_OVERRULES_FOR))
 
     def check_not_overtaken(self) -> None:
         """For whatever lifts a stop: it may have been sent before one that was served first."""
-        if self._stop_is_recent and self.request_sent_at < self._stop_sent_at:
+        now = time.monotonic()
+        if any(self.request_sent_at < sent_at and now < until for sent_at, until in self._stops):
             raise Refused("a stop was sent after this request, and overrules it")
-
-    @property
-    def _stop_is_recent(self) -> bool:
-        return time.monotonic() < self._stop_served_at + _STOP_OVERRULES_FOR
 
     def add_service(self, service: Any) -> None:
         def take() -> bool:

@@ -109,9 +109,11 @@ class Loop:
     def attend(self) -> None:
         """For the middle of a long callback: serve stops, and poll, which is our sign of life."""
         was_keeping_up, self._keeping_up = self._keeping_up, True
-        self.lifeline.take_all()
-        self._poll()
-        self._keeping_up = was_keeping_up
+        try:
+            self.lifeline.take_all()
+            self._poll()
+        finally:
+            self._keeping_up = was_keeping_up
 
     def _poll(self) -> None:
         for poll in self.polls:
@@ -122,10 +124,12 @@ class Loop:
         if self._keeping_up or (now := time.monotonic()) < self._next_overtaking:
             return
         self._keeping_up, self._next_overtaking = True, now + _MOST_DELAY
-        self.lifeline.take_all()
-        if now > self._behind_from:
-            self._tick()
-        self._keeping_up = False
+        try:
+            self.lifeline.take_all()
+            if now > self._behind_from:
+                self._tick()
+        finally:
+            self._keeping_up = False
 
     def _tick(self) -> None:
         self.ticks += 1

@@ -322,6 +322,15 @@ def test_outputs_are_set_one_by_one(kind):
 
 
 @both
+def test_outputs_that_are_set_at_the_same_time_both_count(kind):
+    rig = rig_of(kind)
+    rig.configure()
+    rig.send("j", m.SetOutputs("j", 0b01, 0b01))
+    rig.ask("j", m.SetOutputs("j", 0b10, 0b10))
+    assert value(rig, 0x60FE, 1) == 0b11 << 16
+
+
+@both
 def test_the_probe_latches_and_a_limit_switch_shows(kind):
     rig = Rig(single(kind, sim={"switches": {"probe": [0.3, 0.4], "positive": 0.8}})).activate()
     answer = rig.send("j", m.Probe("j"))
@@ -344,6 +353,11 @@ def test_pv_needs_ramps_that_can_follow_the_joint_s_acceleration(eds):
     for share, mode in ((1.5, "pv"), (0.9, "pp")):
         description = eds({"608[34]": {"HighLimit": round(share * needed)}})
         assert moves_in(rig_of(CAN, {"supported_modes": PP | PV}, description=description)) == mode
+
+
+def test_a_limit_on_ramps_that_the_file_does_not_tell_of_only_rules_out_pv(eds, monkeypatch):
+    strict = {"description": eds({"608[34]": {"HighLimit": 1000}})}
+    assert moves_in(differing(monkeypatch, CAN, {}, strict)) == "csp"
 
 
 def test_a_ramp_that_the_machine_file_sets_is_left_alone():

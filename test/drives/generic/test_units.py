@@ -42,6 +42,7 @@ def test_the_drive_s_own_units_are_used(values, velocity, acceleration):
         {objects.VELOCITY_UNIT: 0x00010300},
         {objects.VELOCITY_UNIT: 0x00B50300, objects.POSITION_UNIT: 0x00410000},
         {objects.VELOCITY_DIMENSION: 0xFF},
+        IN_RPM | {objects.ACCELERATION_UNIT: 0x00015700},
         IN_RPM | {standard.VELOCITY_NUMERATOR: 3, standard.VELOCITY_DIVISOR: 1},
         IN_RPM | {standard.GEAR_MOTOR_REVOLUTIONS: 50, standard.GEAR_SHAFT_REVOLUTIONS: 1},
     ],

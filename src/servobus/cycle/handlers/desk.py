@@ -12,7 +12,7 @@ from servobus.cycle.handlers.power import Power
 from servobus.errors import BadInput, Refused, ServobusError
 
 _MOST_OPEN = 512
-_ALWAYS_TAKEN = (m.Stop, m.Disable, m.Cleanup, m.Interrupt, m.Cancel)
+_ALWAYS_TAKEN = (m.Stop, m.Halt, m.Disable, m.Cleanup, m.Interrupt, m.Cancel)
 
 
 class Desk:
@@ -22,7 +22,7 @@ class Desk:
         self._cycle = cycle
         self._open: set[int] = set()
         self._canceled: set[int] = set()
-        self.power = power = Power(cycle)
+        power = Power(cycle)
         drives = Drives(cycle)
         self._cancelable: dict[type, Callable[[Any, Callable[[], bool]], Task[object]]] = {
             m.Home: drives.home,
@@ -37,6 +37,7 @@ class Desk:
             m.Enable: power.enable,
             m.Disable: power.disable,
             m.Stop: power.stop,
+            m.Halt: power.halt_all,
             m.ResetFault: power.reset_fault,
             m.Switch: power.switch,
             m.Cancel: self._cancel,

@@ -8,7 +8,7 @@ from typing import TypeVar, cast, get_args
 
 from servobus.core.drive import Diagnosis, Drive, Mode
 from servobus.core.parameters import Parameter, Value
-from servobus.core.tasks import Task, checked, done
+from servobus.core.tasks import Task, Turns, checked, done
 from servobus.core.wiring import wrapped
 from servobus.cycle import messages as m
 from servobus.cycle.arrays import POSITION
@@ -27,6 +27,7 @@ class Drives:
     def __init__(self, cycle: Cycle) -> None:
         self._cycle = cycle
         self._probing: set[str] = set()
+        self._output_turns = {axis.name: Turns() for axis in cycle.axes}
 
     def home(self, request: m.Home, canceled: Callable[[], bool]) -> Task[None]:
         axes = find_axes(self._cycle, request.joints)
@@ -89,9 +90,9 @@ class Drives:
         return position + away / counts_per_unit(axis.joint)
 
     def set_outputs(self, request: m.SetOutputs) -> Task[None]:
-        yield from self._access(
-            request.joint, lambda d: d.set_outputs(request.mask, request.values)
-        )
+        """One at a time, since a profile may read the outputs and then write them back."""
+        setting = self._access(request.joint, lambda d: d.set_outputs(request.mask, request.values))
+        yield from self._output_turns[request.joint].take(setting)
         find_axes(self._cycle, [request.joint])[0].refresh()
 
     def read(self, request: m.ReadParameter) -> Task[tuple[Parameter, Value]]:

@@ -165,12 +165,17 @@ class Power:
         axes = find_axes(self._cycle, request.joints)
         return self._rest(axes, self.halt(axes, "a stop was requested"))
 
+    def halt_all(self, request: m.Halt) -> None:
+        self.halt(self._cycle.axes, request.reason, m.Ending.FAULT)
+
     def disable(self, request: m.Disable) -> Task[None]:
         axes = find_axes(self._cycle, request.joints)
         reason = f"{', '.join(axis.name for axis in axes)} was disabled on request"
         return self._turns.take(self._disable(axes, self.halt(axes, reason)))
 
-    def halt(self, axes: Sequence[Axis], reason: str) -> list[Group]:
+    def halt(
+        self, axes: Sequence[Axis], reason: str, ending: m.Ending = m.Ending.STOPPED
+    ) -> list[Group]:
         """Start to stop these joints and their controllers, which it gives."""
         groups = [
             group
@@ -180,7 +185,7 @@ class Power:
         for group in groups:
             halt = any(axis.powered for axis in group.axes if axis in axes)
             if halt or group.moving:
-                group.stop(m.Outcome(m.Ending.STOPPED, reason), halt=True)
+                group.stop(m.Outcome(ending, reason), halt=True)
         for axis in axes:
             axis.halt(reason)
         return groups

@@ -46,6 +46,10 @@ class EffortStream(Streamed):
         part.ramp(np.array(wanted))
         part.arrays.reference[POSITION, part.columns] = part.arrays.measured[POSITION, part.columns]
 
+    def judge(self, now: float) -> Outcome | None:
+        """A joint that presses on something is at rest already, before its effort is taken off."""
+        return None if any(axis.pushing for axis in self.part.axes) else super().judge(now)
+
     def verdict(self) -> Outcome | None:
         for pusher, effort in zip(self._pushers, self.values, strict=True):
             if effort and not pusher.obeyed:

@@ -8,6 +8,7 @@ from servobus.cia402 import objects as standard
 from servobus.cia402.modes import CYCLIC, SET_POINT, Operation, listed_in
 from servobus.cia402.port import Mapped
 from servobus.core.parameters import Parameter
+from servobus.drives.generic import objects
 from servobus.drives.generic.description import Device, Record, axis_of, of_axis
 
 INDISPENSABLE = (standard.STATUSWORD, standard.POSITION_ACTUAL)
@@ -18,7 +19,7 @@ OBJECTS_OF = {
     Operation.PP: (standard.TARGET_POSITION, standard.PROFILE_VELOCITY),
     Operation.VL: (Parameter(0x6042, 0, "i16"),),
     Operation.PV: (standard.TARGET_VELOCITY, standard.PROFILE_ACCELERATION),
-    Operation.PT: (standard.TARGET_TORQUE, Parameter(0x6087, 0, "u32")),
+    Operation.PT: (standard.TARGET_TORQUE, objects.TORQUE_SLOPE),
     Operation.HM: (standard.HOMING_METHOD,),
     Operation.IP: (standard.INTERPOLATION_DATA,),
     Operation.CSP: (standard.TARGET_POSITION,),

@@ -179,7 +179,10 @@ class Generic(Cia402Drive):
         limit, scale = self.joint.limits.acceleration, self.scales.acceleration
         for item in (standard.PROFILE_ACCELERATION, standard.PROFILE_DECELERATION):
             if scale is not None and not self._is_given(item):
-                yield from self.write_scaled(item, limit, scale)
+                try:
+                    yield from self.write_scaled(item, limit, scale)
+                except SdoAbort:
+                    return False
                 taken = yield from self.access.optional(item)
                 if taken is not None and taken < int(abs(limit * scale)):
                     return False

@@ -123,12 +123,15 @@ def _stated_units(joint: Joint, values: Values) -> tuple[float | None, float | N
     velocity = per_time(*stated) if stated else None
     power, travel, time = _fields(values.get(objects.ACCELERATION_UNIT, 0))
     if (travel, time) == (Unit.RPM, Unit.SECOND):
-        return velocity, per_time(power, Unit.REVOLUTION, Unit.MINUTE)
-    if time == Unit.SQUARE_SECOND:
-        return velocity, per_time(power, travel, Unit.SECOND)
-    if dimension := _DIMENSIONS.get(values.get(objects.ACCELERATION_DIMENSION, 0) & 0xFF):
-        return velocity, per_time(values.get(objects.ACCELERATION_NOTATION, 0), *dimension)
-    return velocity, None
+        acceleration = per_time(power, Unit.REVOLUTION, Unit.MINUTE)
+    elif time == Unit.SQUARE_SECOND:
+        acceleration = per_time(power, travel, Unit.SECOND)
+    elif dimension := _DIMENSIONS.get(values.get(objects.ACCELERATION_DIMENSION, 0) & 0xFF):
+        acceleration = per_time(values.get(objects.ACCELERATION_NOTATION, 0), *dimension)
+    else:
+        return velocity, None
+    # A speed whose ramp cannot be worked out is of no use.
+    return (velocity, acceleration) if acceleration else (None, None)
 
 
 def _counts_in(travel: int, joint: Joint, values: Values) -> float | None:

@@ -53,7 +53,7 @@ class LifecycleManager:
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
         buses = {n: relayed_bus(loop, diagnostics.log, machine, n) for n in machine.buses}
-        Interlock(machine, buses)
+        Interlock(buses)
         peers = {name: RemotePeer(loop, node, bus) for name, bus in buses.items()}
         self._peers = list(peers.values())
         self._sequences = sequences = Sequences(self._peers)
