@@ -6,6 +6,7 @@ single register accesses, which take one round trip. Routine ones go by a socket
 """
 
 import os
+import select
 import socket
 import struct
 import time
@@ -173,10 +174,17 @@ class SoemLink(Link):
         if self._blocking:
             self._forget_finished_jobs()
             self._set_blocking(self.busy)
-        counter: int = self._master.receive_processdata(_RECEIVE)
+        patience = _RECEIVE
+        # While frames are late, sleep for them: SOEM would spin, and keep others from the core.
+        if self._wary_steps and not (self.busy or self._frame_comes_in(_RECEIVE)):
+            patience = 0
+        counter: int = self._master.receive_processdata(patience)
         if counter == NO_FRAME:
             self._wary_steps = _WARY_STEPS
         return counter
+
+    def _frame_comes_in(self, microseconds: int) -> bool:
+        return bool(select.select([self._socket], [], [], microseconds / 1e6)[0])
 
     def inputs(self) -> bytes:
         return b"".join([slave.input for slave in self._used])
