@@ -57,7 +57,11 @@ class Process:
         return self._log.read_text(errors="replace")
 
     def wait_for_output(self, text, timeout=PATIENCE):
-        wait_for(lambda: text in self.output, lambda: f"{text!r} in:\n{self.output}", timeout)
+        def said_or_ended():
+            return self.popen.poll() is not None or text in self.output
+
+        wait_for(said_or_ended, lambda: f"{text!r} in:\n{self.output}", timeout)
+        assert text in self.output, f"it ended without {text!r}:\n{self.output}"
 
     def family(self):
         """Its living descendants, with those seen earlier that it has left behind."""

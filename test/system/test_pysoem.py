@@ -16,7 +16,7 @@ from servobus.cycle import messages as m
 from servobus.cycle.client import CycleClient
 from servobus.machine.load import parse_machine
 from servobus.sim.bus import Fault
-from servobus.sim.serve import Server
+from servobus.sim.serve import Server, ahead_of_other_work
 
 WATCHDOG = 0.6
 JOINTS = {"yaw": joint("faulhaber-ecat"), "z": joint("ecmm04x")}
@@ -31,6 +31,7 @@ class Session:
         (folder / "machine.yaml").write_text(json.dumps(self.data))
         self.server = Server(folder / "machine.yaml", "ecat", private=True, truth=None)
         stack.callback(self.server.close)
+        stack.enter_context(ahead_of_other_work())
         self.sim, self.endpoint = self.server.sim, self.server.transport.endpoint
         self.axes, self._replies, self._numbers = {}, {}, itertools.count(1)
 

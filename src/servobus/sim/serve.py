@@ -18,6 +18,7 @@ import select
 import signal
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from servobus.errors import ServobusError
@@ -92,6 +93,19 @@ class Server:
             print(f"The truth log ends here: {error.strerror}.", file=sys.stderr)
 
 
+@contextlib.contextmanager
+def ahead_of_other_work() -> Iterator[None]:
+    """A real drive answers however busy the computer is. Without the privilege, nothing changes."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with contextlib.suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(0, *before)
+
+
 def serve(server: Server, attached: bool, signals: list[int]) -> None:
     """Run until a signal, or until standard input closes; then let a master finish its stop."""
     also = [STDIN] if attached else []
@@ -132,7 +146,8 @@ def main() -> int:
     try:
         gc.freeze()  # a full collection of the object dictionaries would take several cycles
         _report(dataclasses.asdict(server.transport.endpoint))
-        serve(server, attached, signals)
+        with ahead_of_other_work():
+            serve(server, attached, signals)
     finally:
         with contextlib.suppress(OSError):
             server.close()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from servobus.buses.ethercat import clocks, controller
 from servobus.buses.ethercat.controller import ControllerSettings
-from servobus.buses.ethercat.link import Found, SdoRequest, Sizes
+from servobus.buses.ethercat.link import Found, Link, SdoRequest, Sizes
 from servobus.buses.ethercat.needs import Needs
 from servobus.buses.ethercat.pdo import (
     INPUT_ASSIGNMENT,
@@ -18,7 +18,7 @@ from servobus.buses.ethercat.states import AlState, reach, read_status
 from servobus.cia402.codes import sdo_abort
 from servobus.cia402.port import ObjectPort, Pdo
 from servobus.core.master import Identity
-from servobus.core.tasks import Task, done
+from servobus.core.tasks import Task, Turns, done
 from servobus.errors import BusError
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class EthercatPort(ObjectPort):
         self.sizes = Sizes(0, 0)
         self._starts = Sizes(0, 0)
         self._settings: ControllerSettings | None = None
-        self._queue: deque[object] = deque()
+        self._turns = Turns()
         self._mapping = False
         self._forget_configuration()
 
@@ -116,22 +116,21 @@ class EthercatPort(ObjectPort):
 
     @property
     def mailbox_in_use(self) -> bool:
-        return bool(self._queue)
+        return bool(self._turns)
+
+    def _persist(self, link: Link, request: SdoRequest) -> Task[bytes | int | None]:
+        """A transfer that a lost frame broke off is made again, while there is time."""
+        clock = self._master.clock
+        end = clock.now + request.timeout
+        while (answer := (yield from link.sdo(self.position, request))) is None:
+            yield from clock.wait(_RETRY_PAUSE)
+            if self.trouble or clock.now >= end:
+                break
+        return answer
 
     def _transfer(self, request: SdoRequest) -> Task[bytes]:
-        link, clock, turn = self._master.link, self._master.clock, object()
-        self._queue.append(turn)
-        try:
-            while self._queue[0] is not turn:
-                yield
-            # A transfer that a lost frame broke off is made again, while there is time.
-            end = clock.now + request.timeout
-            while (answer := (yield from link.sdo(self.position, request))) is None:
-                yield from clock.wait(_RETRY_PAUSE)
-                if self.trouble or clock.now >= end:
-                    break
-        finally:
-            self._queue.remove(turn)
+        link = self._master.link
+        answer = yield from self._turns.take(self._persist(link, request))
         for message in link.emergencies(self.position):
             self.emergencies.append(message)
             self._master.news.append(self)
