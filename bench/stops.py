@@ -27,7 +27,7 @@ def _time_stops(client, service):
 def stops():
     with (
         private_domain() as domain,
-        Line(domain, domain.write_machine(line_data()), "--sim") as line,
+        Line(domain, domain.write_machine(line_data(priority=None)), "--sim") as line,
     ):
         line.recover()
         for service, kind in STOPS.items():

@@ -9,6 +9,7 @@ from action_msgs.msg import GoalStatus
 from servobus_ros.action import RunTargets
 from support.paths import quintic
 from support.ros_client import span
+from support.ros_domain import PRIORITY
 
 from servobus.resources import share_folder
 
@@ -30,7 +31,7 @@ def write_cell(domain):
     data = yaml.safe_load((share_folder() / "config" / "cell.yaml").read_text())
     data["urdf"] = str(share_folder() / "urdf" / "cell.urdf.xacro")
     for bus in data["buses"].values():
-        bus.update(rate=125, publish_rate=25, watchdog=0.5)
+        bus.update(rate=125, publish_rate=25, watchdog=0.5, priority=PRIORITY)
     return domain.write_machine(data)
 
 

@@ -18,6 +18,8 @@ import yaml
 
 _DOMAIN_IDS = range(30, 100)
 PATIENCE = 30.0
+PRIORITY = 10
+"""For fast joints, as the manual advises on a busy computer. It needs the privilege."""
 
 
 def wait_for(condition, what="a condition", timeout=PATIENCE, pause=lambda: time.sleep(0.02)):

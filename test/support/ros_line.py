@@ -13,6 +13,7 @@ from servobus_ros.srv import JointCommand
 from std_srvs.srv import Trigger
 from support.machines import joint, machine_data
 from support.ros_client import Client, span
+from support.ros_domain import PRIORITY
 
 ARM = ["a", "b"]
 BUS_OF = {"a": "can", "b": "ml", "belt": "can", "fan": "ml"}
@@ -23,7 +24,7 @@ START = 90.0
 STOPS = {"can/stop": JointCommand, "lifecycle_manager/stop": Trigger}
 
 
-def line_data():
+def line_data(priority=PRIORITY):
     """The arm's goal outlasts any test, since its joints have far to go."""
     far = {"position": [-1000.0, 1000.0]}
     joints = {
@@ -36,7 +37,9 @@ def line_data():
         "arm": {"type": "trajectory", "joints": ARM},
         **{name: {"type": "velocity", "joints": [name]} for name in SPINNING},
     }
-    return machine_data(joints, controllers, rate=RATE, publish_rate=25, watchdog=0.3)
+    return machine_data(
+        joints, controllers, rate=RATE, publish_rate=25, watchdog=0.3, priority=priority
+    )
 
 
 class Line:

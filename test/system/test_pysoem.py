@@ -1,5 +1,6 @@
 """The real cycle process and real pysoem, against simulated slaves on a private veth."""
 
+import gc
 import itertools
 import json
 import shutil
@@ -31,6 +32,8 @@ class Session:
         (folder / "machine.yaml").write_text(json.dumps(self.data))
         self.server = Server(folder / "machine.yaml", "ecat", private=True, truth=None)
         stack.callback(self.server.close)
+        gc.freeze()  # as the simulator's own process does: a full collection outlasts a time-out
+        stack.callback(gc.unfreeze)
         stack.enter_context(ahead_of_other_work())
         self.sim, self.endpoint = self.server.sim, self.server.transport.endpoint
         self.axes, self._replies, self._numbers = {}, {}, itertools.count(1)
@@ -102,6 +105,14 @@ def on_a_veth(tmp_path, stack, monkeypatch):
     if not session.endpoint.prefix:
         pytest.skip(session.endpoint.note)
     return session
+
+
+def test_a_scan_whose_first_frames_are_lost_is_made_again(on_a_veth):
+    session = on_a_veth
+    session.start()
+    session.ask(m.Describe())
+    session.sim.lose_frames(1.0)
+    assert [found.address for found in session.ask(m.Scan())] == [0, 1]
 
 
 def test_tshark_finds_no_malformed_frame_in_a_whole_session(on_a_veth, tmp_path):

@@ -15,6 +15,7 @@ DEVICE_TYPE = 0x1000
 """An object that every CoE slave has, for a read that is made only to work the mailbox."""
 
 _PATIENCE = 0.5
+_LEAST_TRIES = 10  # time alone also passes while our own cycle stalls
 
 
 class Register(IntEnum):
@@ -65,9 +66,10 @@ class Registers:
         return self.write(address, (value % 256**size).to_bytes(size, "little"))
 
     def persist(self, attempt: Callable[[], T | None]) -> Task[T]:
-        end = self.clock.now + _PATIENCE
+        end, tries = self.clock.now + _PATIENCE, 0
         while (result := attempt()) is None:
-            if self.clock.now >= end:
+            tries += 1
+            if self.clock.now >= end and tries >= _LEAST_TRIES:
                 raise BusError(describe_absence(self.position))
             yield from self.clock.wait(0.01)
         yield

@@ -40,6 +40,7 @@ _ROUND_TRIP_IN_A_STEP = 2_000
 _RECEIVE = 200
 _WARY_STEPS = 16  # after a frame was missed, in which it or its followers may still come
 _MOST_LATE_FRAMES = 256
+_SCANS = 3
 _MAILBOX_POLL = 0.002  # seconds
 
 
@@ -106,6 +107,14 @@ class SoemLink(Link):
         return self._in_thread(self._find_slaves)
 
     def _find_slaves(self) -> list[Found]:
+        """SOEM gives up on a frame by the clock, even if it was this thread that was held up."""
+        for _ in range(_SCANS - 1):
+            with suppress(BusError):
+                if found := self._scan():
+                    return found
+        return self._scan()
+
+    def _scan(self) -> list[Found]:
         self._master.config_init(release_gil=True)
         self._slaves = self._master.slaves
         self._emergencies = [deque(maxlen=64) for _ in self._slaves]
