@@ -242,6 +242,38 @@ def test_a_late_answer_is_not_taken_for_the_next_read_of_the_same_index(on_a_vet
     assert run_beside(session, LATE_ANSWER, bus) == ["late", "47010000", "04"]
 
 
+REOPENED = """
+import sys, time
+from servobus.buses.ethercat.link import SdoRequest
+from servobus.buses.ethercat.soem import SoemLink
+
+def do(task):
+    try:
+        while True:
+            next(task)
+            time.sleep(0.01)
+    except StopIteration as end:
+        return end.value
+
+old = SoemLink(sys.argv[1])
+do(old.find_slaves())
+transfer = old.sdo(1, SdoRequest(0x1008, 0, None, 2.0))
+next(transfer)
+time.sleep(0.05)  # in which its thread takes it up
+old.close()
+new = SoemLink(sys.argv[1])
+time.sleep(0.1)  # in which the answers to that thread reach the new socket too
+print([slave.identity.vendor > 0 and slave.has_coe for slave in do(new.find_slaves())])
+new.close()
+"""
+
+
+def test_a_link_is_opened_again_while_the_closed_one_still_waits_for_an_answer(on_a_veth):
+    on_a_veth.sim.slaves[1].traits.sdo_delay = 0.7
+    said = run_beside(on_a_veth, REOPENED, on_a_veth.endpoint.overrides["interface"])
+    assert said == ["[True, True]"]
+
+
 GLANCES = """
 import sys, time
 from servobus.buses.ethercat.soem import SoemLink

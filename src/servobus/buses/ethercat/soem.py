@@ -40,8 +40,13 @@ _ROUND_TRIP_IN_A_STEP = 2_000
 _RECEIVE = 200
 _WARY_STEPS = 16  # after a frame was missed, in which it or its followers may still come
 _MOST_LATE_FRAMES = 256
+_MOST_OLD_FRAMES = 10_000  # more than a socket holds
 _SCANS = 3
 _MAILBOX_POLL = 0.002  # seconds
+
+# One thread, because all slaves share one list of errors. And one for all links: a transfer goes
+# on after its link is closed, and the next link would take the answers for its own.
+_worker = ThreadPoolExecutor(1, "ethercat-mailbox")
 
 
 class SoemLink(Link):
@@ -52,8 +57,6 @@ class SoemLink(Link):
         timeouts = pysoem.settings.timeouts
         timeouts.ret = _ROUND_TRIP
         timeouts.safe = timeouts.eeprom = timeouts.tx_mailbox = _CHAIN_OF_TRIPS
-        # One thread, because all slaves share one list of errors.
-        self._worker = ThreadPoolExecutor(1, "ethercat-mailbox")
         self._jobs: list[Future[Any]] = []
         self._blocking = True
         self._wary_steps = 0
@@ -88,7 +91,7 @@ class SoemLink(Link):
 
     def _in_thread(self, work: Callable[[], T]) -> Task[T]:
         self._set_blocking(True)
-        job = self._worker.submit(work)
+        job = _worker.submit(work)
         self._jobs.append(job)
         self.busy = True
         try:
@@ -115,6 +118,10 @@ class SoemLink(Link):
         return self._scan()
 
     def _scan(self) -> list[Found]:
+        for _ in range(_MOST_OLD_FRAMES):
+            if not self._frame_comes_in(0):
+                break
+            os.read(self._socket, 1)
         self._master.config_init(release_gil=True)
         self._slaves = self._master.slaves
         self._emergencies = [deque(maxlen=64) for _ in self._slaves]
@@ -280,9 +287,7 @@ class SoemLink(Link):
 
     def close(self) -> None:
         self._side.close()
-        self._forget_finished_jobs()
-        self._worker.shutdown(wait=False, cancel_futures=True)
-        running = [job for job in self._jobs if not job.done()]
+        running = [job for job in self._jobs if not (job.cancel() or job.done())]
         if running:  # pysoem 1.1.13 must not be closed under a call
             running[0].add_done_callback(lambda _: self._master.close())
         else:
