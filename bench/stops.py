@@ -25,9 +25,12 @@ def _time_stops(client, service):
 
 
 def stops():
+    data = line_data(priority=None)
+    for bus in data["buses"].values():
+        bus["watchdog"] = 1.0
     with (
         private_domain() as domain,
-        Line(domain, domain.write_machine(line_data(priority=None)), "--sim") as line,
+        Line(domain, domain.write_machine(data), "--sim") as line,
     ):
         line.recover()
         for service, kind in STOPS.items():
