@@ -8,10 +8,9 @@ from support.cia402_bench import Bench
 from support.damage import attempts, damaged_bytes
 from support.machines import joint, machine_of
 from support.rig import Rig
+from support.rules import refuses_a_round_of_work
 
-from servobus.cycle import messages as m
 from servobus.errors import ServobusError
-from servobus.sim.bus import Fault
 
 
 class GarblingAdapter(can.BusABC):
@@ -43,17 +42,7 @@ def test_garbled_can_frames_never_keep_the_torque_on(kind):
         rig = Rig(machine_of({"j": joint(kind)}, rate=100))
         lane = rig.lane("j")
         lane.cycle._wire = lambda lane=lane, chance=chance: GarblingAdapter(lane.sim.wire(), chance)
-        try:
-            rig.activate()
-            rig.inject("j", Fault.FAULT)
-            rig.run(0.2)
-            rig.ask("j", m.ReadHistory("j"))
-            rig.reset_faults()
-        except ServobusError:
-            refusals += 1
-        rig.cleanup()
-        rig.run(1.0)
-        assert not rig.truth("j").powered
+        refusals += refuses_a_round_of_work(rig)
     assert refusals
 
 

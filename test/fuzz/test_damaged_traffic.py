@@ -8,10 +8,9 @@ import pytest
 from support.damage import attempts, damaged_bytes
 from support.machines import joint, machine_of, single
 from support.rig import Rig
+from support.rules import refuses_a_round_of_work
 
-from servobus.cycle import messages as m
-from servobus.errors import BadInput, ServobusError
-from servobus.sim.bus import Fault
+from servobus.errors import BadInput
 from servobus.sim.ethercat.direct_socket import DirectTransport
 
 
@@ -41,17 +40,7 @@ def test_garbled_ethercat_answers_never_keep_the_torque_on(kind):
             return garbling
 
         rig.lane("j").cycle._wire = garbling_wire
-        try:
-            rig.activate()
-            rig.inject("j", Fault.FAULT)
-            rig.run(0.2)
-            rig.ask("j", m.ReadHistory("j"))
-            rig.reset_faults()
-        except ServobusError:
-            refusals += 1
-        rig.cleanup()
-        rig.run(1.0)
-        assert not rig.truth("j").powered
+        refusals += refuses_a_round_of_work(rig)
     assert refusals
 
 

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from servobus.cycle import messages as m
+from servobus.errors import ServobusError
+from servobus.sim.bus import Fault
+
 
 def assert_within_limits(rig, joint, since=0.0, overshoot=0.0):
     """The true position and speed; `overshoot` is for a joint that may coast without torque."""
@@ -34,3 +38,20 @@ def at_rest(rig, joint):
 
 def reach_speed(rig, joint, speed):
     rig.until(lambda: abs(rig.truth(joint).velocity) >= speed)
+
+
+def refuses_a_round_of_work(rig):
+    """Enabling, a fault, its history and a reset. Refused or not, `j` must end without torque."""
+    refused = False
+    try:
+        rig.activate()
+        rig.inject("j", Fault.FAULT)
+        rig.run(0.2)
+        rig.ask("j", m.ReadHistory("j"))
+        rig.reset_faults()
+    except ServobusError:
+        refused = True
+    rig.cleanup()
+    rig.run(1.0)
+    assert not rig.truth("j").powered
+    return refused

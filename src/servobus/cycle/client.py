@@ -82,8 +82,10 @@ class CycleClient(Channel):
         events = list(self._pipe.receive(_EVENTS_AT_ONCE))
         for event in events:
             if isinstance(event, AxisReport):
-                has_torque = event.mode is not Mode.NONE
-                (self._with_torque.add if has_torque else self._with_torque.discard)(event.joint)
+                if event.mode is Mode.NONE:
+                    self._with_torque.discard(event.joint)
+                else:
+                    self._with_torque.add(event.joint)
         return events
 
     def snapshot(self) -> Snapshot | None:
