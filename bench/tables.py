@@ -81,13 +81,14 @@ def _stops(results):
     yield "### A stop in a flood"
     rows = [
         (
+            run["priority"] or "normal",
             run["flood"],
             f"`{run['service']}`",
             *(f"{1e3 * run[key]:.0f} ms" for key in ("median", "worst")),
         )
         for run in results["stops"]
     ]
-    yield _table(["Flood", "Service", "Median", "Worst"], rows)
+    yield _table(["Priority", "Flood", "Service", "Median", "Worst"], rows)
 
 
 def _accuracy(results):

@@ -21,7 +21,7 @@ def test_a_stop_overtakes_and_overrules_an_earlier_enable(tmp_path, monkeypatch)
             monkeypatch.setenv(name, value)
         rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
         resources.callback(rclpy.try_shutdown)
-        loop, client = Loop(resources), domain.client()
+        loop, client = Loop(resources, resources), domain.client()
         node = loop.add(rclpy.create_node("bus"))
         loop.open_lifeline(node)
 

@@ -1,9 +1,15 @@
-"""How a node's process starts."""
+"""How a node's process starts and ends."""
 
 import subprocess
 import sys
+from pathlib import Path
 
+import pytest
+from std_msgs.msg import Empty
 from support.ros_domain import Domain
+
+from servobus.ros.ending import end_discovery
+from servobus.standalone import wheels
 
 HANG = """
 import ctypes
@@ -16,15 +22,59 @@ process.START_TIMEOUT = 1.0
 process.run(stuck_in_dds)
 """
 
+BAD_END = """
+import ctypes, sys
+from rclpy.node import Node
+from servobus.ros import ending, process
 
-def run(tmp_path, script):
-    with Domain(tmp_path) as domain:
-        command = [sys.executable, "-c", script]
-        return subprocess.run(command, env=domain.environment, capture_output=True, text=True)
+libc = ctypes.PyDLL(None)  # with the GIL held
+
+def crash_another_thread():
+    thread = ctypes.c_ulong()
+    libc.pthread_create(ctypes.byref(thread), None, None, None)
+    libc.pthread_join(thread, None)
+
+def build(loop):
+    loop.resources.callback(print, "ours is closed", flush=True)
+    loop.add(Node("doomed"))
+    loop.dds.callback({})
+    loop.end(7)
+
+ending.PATIENCE = 1
+sys.exit(process.run(build, last=True))
+"""
+TIDY_UP = "from servobus.ros import segments; segments.remove_those_of_killed_nodes()"
+
+
+def run(domain, script):
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, env=domain.environment, capture_output=True, text=True)
 
 
 def test_a_start_that_hangs_ends_and_says_where(tmp_path):
-    result = run(tmp_path, HANG)
+    with Domain(tmp_path) as domain:
+        result = run(domain, HANG)
     assert result.returncode == 1
     assert "Timeout" in result.stderr
     assert "servobus/ros/process.py" in result.stderr
+
+
+@pytest.mark.parametrize("mishap", ["crash_another_thread", "libc.abort"])
+def test_a_node_keeps_its_status_and_leaves_nothing_if_dds_fails_at_the_end(tmp_path, mishap):
+    with Domain(tmp_path) as domain:
+        result = run(domain, BAD_END.format(mishap))
+        assert (result.returncode, result.stdout) == (7, "ours is closed\n"), result.stderr
+        (note,) = Path(domain.environment["SERVOBUS_RUNTIME_DIR"]).glob("segments-*")
+        (segment,) = map(Path, note.read_text().split())
+        run(domain, TIDY_UP)
+        assert not segment.exists()
+
+
+def test_the_wheels_discovery_callback_is_gone_before_a_node_ends(tmp_path):
+    with Domain(tmp_path) as domain:
+        ending, other, heard = domain.client(), domain.client(), []
+        ending.node.create_subscription(Empty, "news", heard.append, 1)
+        end_discovery(ending.node)
+        publisher = other.node.create_publisher(Empty, "news", 1)
+        ending.until(lambda: publisher.publish(Empty()) or heard)
+        assert ending.node.count_publishers("news") == (0 if wheels.in_use() else 1)

@@ -20,6 +20,8 @@ from std_srvs.srv import Trigger
 from support.ros_domain import PATIENCE, wait_for
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from servobus.ros.ending import end_node
+
 
 def span(seconds):
     return Duration(nanoseconds=round(seconds * 1e9)).to_msg()
@@ -84,7 +86,7 @@ class Client:
         for action in self._actions.values():
             action.destroy()
         self._executor.shutdown()
-        self.node.destroy_node()
+        end_node(self.node)
         self._context.try_shutdown()
 
     def until(self, condition, what="a condition", timeout=PATIENCE):

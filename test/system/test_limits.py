@@ -15,7 +15,7 @@ import yaml
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from support.machines import joint, machine_data
-from support.ros_domain import PATIENCE, Domain
+from support.ros_domain import PATIENCE, PRIORITY, Domain
 from support.ros_line import ARM, BUS_OF, RATE, STOPS, Line, line_data
 
 MEBIBYTE = 2**20
@@ -161,6 +161,22 @@ def test_a_stop_is_neither_lost_nor_lifted_when_a_flood_overflows_dds(
     client.finish(stop, "the stop's answer", timeout=2.0)
     client.finish(lifting)
     assert not line.spin(1.0, 0.1)[0].accepted
+
+
+@pytest.mark.parametrize("process", ["bus_main canopen", "manager_main"])
+def test_with_a_priority_a_stop_runs_ahead_of_a_flood_and_behind_the_cycle(line, process):
+    family = line.up.child("bus_main mechatrolink").children()
+    (cycle,) = [p for p in family if "servobus.cycle.process" in p.cmdline()]
+    allowed = os.sched_getparam(cycle.pid).sched_priority == PRIORITY
+    node = line.up.child(process)
+    threads = {psutil.Process(each.id).name(): each.id for each in node.threads()}
+    priorities = {
+        name: os.sched_getparam(thread).sched_priority
+        for name, thread in (threads | {"loop": node.pid}).items()
+    }
+    # Fast DDS numbers a thread by its participant, and the lifeline is the second.
+    assert [priorities[name] for name in ("loop", "dds.ev.1")] == [int(allowed)] * 2
+    assert [priorities[name] for name in ("dds.ev.0", "dds.asyn.1.0")] == [0, 0]
 
 
 def test_in_a_flood_each_sync_follows_one_set_point_and_overruns_are_counted(line):

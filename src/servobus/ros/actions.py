@@ -65,7 +65,7 @@ class Action:
             result_service_qos_profile=QoSProfile(depth=_WAITING_GOALS),
             result_timeout=_RESULT_KEPT,
         )
-        loop.resources.callback(self._server.destroy)
+        loop.dds.callback(self._server.destroy)
         loop.every(0.0, self._drop_unclaimed)
         loop.every(_FEEDBACK_PERIOD, self._give_feedback)
 

@@ -15,7 +15,7 @@ def main(bus_type: str) -> int:
 
         start_bus_node(loop, bus_type)
 
-    return run(build)
+    return run(build, last=True)
 
 
 if __name__ == "__main__":

@@ -33,11 +33,11 @@ class Lifeline:
         self._stops: deque[tuple[int, float]] = deque(maxlen=_STOPS_REMEMBERED)
         """Each one's stamp, and until when it overrules."""
 
-    def open(self, beside: Any, arguments: Sequence[str], resources: ExitStack) -> Any:
+    def open(self, beside: Any, arguments: Sequence[str], dds: ExitStack) -> Any:
         """A hidden node in the namespace of another. Each context is a participant."""
         context = Context()
         context.init(list(arguments), initialize_logging=False)
-        resources.callback(context.try_shutdown)
+        dds.callback(context.try_shutdown)
         name, namespace = f"_{beside.get_name()}_lifeline", beside.get_namespace()
         self.node = Node(
             name,

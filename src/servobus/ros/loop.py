@@ -15,6 +15,7 @@ from rclpy.task import Future
 from servobus.core.scheduler import Job, Scheduler, Then
 from servobus.core.tasks import Clock, Task, done
 from servobus.errors import BusError, ServobusError
+from servobus.ros.ending import end_node
 from servobus.ros.lifeline import Lifeline
 
 try:
@@ -32,10 +33,12 @@ _LAST_WORDS = 0.1  # s for the last answers to leave before the nodes do
 class Loop:
     """Each tick polls, then does what is due, then takes a step of each task."""
 
-    def __init__(self, resources: ExitStack, arguments: Sequence[str] = ()) -> None:
+    def __init__(self, resources: ExitStack, dds: ExitStack, arguments: Sequence[str] = ()) -> None:
         """`arguments` are those that ROS was started with."""
         self.resources = resources
         """Closed in reverse order when the loop is over, however it ends."""
+        self.dds = dds
+        """The same for what belongs to ROS. It comes last, since it may never finish."""
         self.clock = Clock(time.monotonic())
         self.period = TICK
         self.polls: list[Callable[[], None]] = []
@@ -58,11 +61,11 @@ class Loop:
 
     def add(self, node: T) -> T:
         self._nodes.append(node)
-        self.resources.callback(self._nodes[-1].destroy_node)
+        self.dds.callback(end_node, node)
         return node
 
     def open_lifeline(self, beside: Any) -> None:
-        self.add(self.lifeline.open(beside, self._arguments, self.resources))
+        self.add(self.lifeline.open(beside, self._arguments, self.dds))
 
     def keep_pace(self, period: float) -> None:
         """Before spinning: make the tick a whole fraction of this period."""
@@ -154,17 +157,15 @@ class Loop:
         steady = RosClock(clock_type=ClockType.STEADY_TIME)
         self._nodes[0].create_timer(self.period, self._tick, clock=steady)
         executor = Executor()
-        try:
-            for node in self._nodes:
-                executor.add_node(node)
-            # It prints a warning when it finds eight timers, and each action server has one.
-            with redirect_stdout(io.StringIO()):
-                executor.spin_until_future_complete(executor.create_task(lambda: None), 1.0)
-            while not self._over.done():
-                # Without a time-out the wheels' build overflows a deadline, and never sleeps.
-                executor.spin_until_future_complete(self._over, 60.0)
-        finally:
-            executor.shutdown()
+        self.dds.callback(executor.shutdown)
+        for node in self._nodes:
+            executor.add_node(node)
+        # It prints a warning when it finds eight timers, and each action server has one.
+        with redirect_stdout(io.StringIO()):
+            executor.spin_until_future_complete(executor.create_task(lambda: None), 1.0)
+        while not self._over.done():
+            # Without a time-out the wheels' build overflows a deadline, and never sleeps.
+            executor.spin_until_future_complete(self._over, 60.0)
         return self._status
 
 

@@ -15,7 +15,7 @@ def main() -> int:
 
         start_manager(loop)
 
-    return run(build)
+    return run(build, last=True)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
 from servobus.ros import segments
+from servobus.ros.ending import end_discovery, exit_regardless
 from servobus.standalone.runtime import ensure_ros
 from servobus.time_slice import ask_for_short_slices
 
@@ -24,8 +25,13 @@ _USERS_PROFILES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_F
 _SIM_TIME = "use_sim_time is refused: drives move in real time. For simulated drives, set `sim`"
 
 
-def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = None) -> int:
-    """Give `build` a loop to fill, and spin it until a signal or `Loop.end`. Returns the status."""
+def run(
+    build: Callable[["Loop"], object], arguments: Sequence[str] | None = None, *, last: bool = False
+) -> int:
+    """Give `build` a loop to fill, and spin it until a signal or `Loop.end`. Returns the status.
+
+    `last` says that the process does nothing afterwards but exit with that status.
+    """
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -38,16 +44,30 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
     ):
         os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
-    arguments = sys.argv if arguments is None else arguments
+    with ExitStack() as dds:
+        status = _serve(build, sys.argv if arguments is None else arguments, dds, signals)
+        if last:
+            exit_regardless(status)
+    return status
+
+
+def _serve(
+    build: Callable[["Loop"], object], arguments: Sequence[str], dds: ExitStack, signals: list[int]
+) -> int:
+    after_dds = dds.enter_context(ExitStack())
     try:
         with ExitStack() as resources:
-            _start_ros(resources, arguments)
+            ensure_ros()
+            # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
+            faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
+            resources.callback(faulthandler.cancel_dump_traceback_later)
+            _start_ros(dds, arguments)
             from servobus.ros.loop import Loop
 
-            loop = Loop(resources, arguments)
+            loop = Loop(resources, dds, arguments)
             build(loop)
             segments.remove_those_of_killed_nodes()
-            resources.enter_context(segments.noting_own_segments())
+            after_dds.enter_context(segments.noting_own_segments())
             faulthandler.cancel_dump_traceback_later()
             gc.freeze()
             gc.set_threshold(20_000)  # or reading a long goal sets off several full collections
@@ -62,11 +82,7 @@ def run(build: Callable[["Loop"], object], arguments: Sequence[str] | None = Non
         return 1
 
 
-def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
-    ensure_ros()
-    # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
-    faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
-    resources.callback(faulthandler.cancel_dump_traceback_later)
+def _start_ros(dds: ExitStack, arguments: Sequence[str]) -> None:
     import rclpy
 
     try:
@@ -74,15 +90,14 @@ def _start_ros(resources: ExitStack, arguments: Sequence[str]) -> None:
         rclpy.init(args=list(arguments), signal_handler_options=rclpy.SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise BadInput(f"ROS cannot start with these arguments or settings: {error}") from None
-    resources.callback(rclpy.try_shutdown)
+    dds.callback(rclpy.try_shutdown)
 
 
 @contextmanager
 def parameters_for(node_name: str, defaults: Mapping[str, str | bool]) -> Iterator[dict[str, Any]]:
     """The parameters given on the command line, read by a stand-in for the real node.
 
-    Make that inside the block. DDS's participant ends with a process's last node, and ending one
-    while others discover it has hung for ever.
+    Make that inside the block, or DDS's participant would end with the stand-in and begin anew.
     """
     from rclpy.node import Node
 
@@ -95,6 +110,9 @@ def parameters_for(node_name: str, defaults: Mapping[str, str | bool]) -> Iterat
     try:
         given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
         yield _checked(given, defaults)
+    except BaseException:
+        end_discovery(node)  # it may be the last
+        raise
     finally:
         node.destroy_node()
 

@@ -22,6 +22,7 @@ from servobus.cycle import messages as m
 from servobus.errors import BadInput, BusError, DriveError, Refused, ServobusError
 from servobus.machine.model import Machine
 from servobus.ros import hidden
+from servobus.ros.ending import end_node
 from servobus.ros.topics import STATE
 
 _DISCOVERY = 10.0
@@ -55,7 +56,7 @@ def open_remote(
         except InvalidNamespaceException:
             mend = "Use letters, digits, underscores and slashes"
             raise BadInput(f"{namespace!r} is no ROS namespace. {mend}") from None
-        stack.callback(node.destroy_node)
+        stack.callback(end_node, node)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         stack.callback(executor.shutdown)

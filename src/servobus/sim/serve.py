@@ -33,6 +33,7 @@ STALL = 0.012
 LINGER = 2.0
 MOST_VIOLATIONS = 1000
 STDIN = 0
+_PRIORITY = 2  # above the nodes, which may take the lowest
 
 
 class Server:
@@ -98,7 +99,7 @@ def ahead_of_other_work() -> Iterator[None]:
     """A real drive answers however busy the computer is. Without the privilege, nothing changes."""
     before = os.sched_getscheduler(0), os.sched_getparam(0)
     with contextlib.suppress(PermissionError):
-        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(_PRIORITY))
     try:
         yield
     finally:

@@ -28,6 +28,7 @@ from servobus.ros.manager.processes import MANAGER, READY, SHUTTING_DOWN
 from servobus.ros.manager.remote_peer import RemotePeer
 from servobus.ros.manager.sequences import Sequences
 from servobus.ros.manager.supervision import Supervision
+from servobus.ros.priority import take_priority
 from servobus.ros.process import named, parameters_for, show_parameters
 from servobus.ros.reporting import Diagnostics
 from servobus.ros.services import serve, serve_stop
@@ -49,6 +50,7 @@ class LifecycleManager:
         self._machine = machine
         self._node = node = loop.add(Node(**named(MANAGER)))
         loop.resources.enter_context(claim(node.get_namespace()))
+        loop.start(take_priority(machine))
         loop.open_lifeline(node)
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
