@@ -1,10 +1,19 @@
 """Each drive, in each activity, meets each fault. A second joint of its group must stop too."""
 
+import re
+
 import numpy as np
 import pytest
 from support.machines import KINDS, joint, machine_of
 from support.rig import Rig
-from support.rules import assert_smooth, assert_still, assert_within_limits, reach_speed
+from support.rules import (
+    assert_no_leap,
+    assert_no_step,
+    assert_smooth,
+    assert_still,
+    assert_within_limits,
+    reach_speed,
+)
 
 from servobus.cycle import messages as m
 from servobus.errors import ServobusError
@@ -12,8 +21,18 @@ from servobus.sim.bus import Fault
 
 ACTIVITIES = ["enabling", "holding", "trajectory", "velocity", "torque", "homing", "switching"]
 MOVING = {"trajectory", "velocity", "torque"}
-DRIVE_FAULTS = [Fault.FAULT, Fault.STO, Fault.UNPLUG, Fault.POWER_CYCLE]
-BUS_FAULTS = ["bus-off", "long-loss", "long-stall"]
+SILENCE = "does not answer|no frame has come back|is lost: it was unplugged"
+# An ECMM04x has one alarm input for all that its motor driver reports. A smartris that is switched
+# off and on says nothing until it is started again.
+CAUSES = {
+    Fault.FAULT: r"temperature|too hot|AL\.D00|an alarm \(ALM\)",
+    Fault.STO: r"safe torque off|an alarm \(ALM\)",
+    Fault.UNPLUG: SILENCE,
+    Fault.POWER_CYCLE: "restart|does not answer",
+    "bus-off": f"went bus-off|{SILENCE}",
+    "long-loss": SILENCE,
+    "long-stall": "the cycle stalled",
+}
 HICCUPS = ["lost-frames", "late-frames", "short-stall"]
 WITHOUT_TORQUE = {"ecmm04x", "smartris-earlier"}
 WITHOUT_SWITCHES = {"smartris", "smartris-earlier"}
@@ -101,7 +120,7 @@ def recover(rig):
         assert rig.truth(name).position == pytest.approx(position - 0.1, abs=0.016)
 
 
-@pytest.mark.parametrize(("kind", "activity", "fault"), cases(DRIVE_FAULTS + BUS_FAULTS))
+@pytest.mark.parametrize(("kind", "activity", "fault"), cases(CAUSES))
 def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, activity, fault):
     rig = start(kind)
     guarded = rig.axis("j").guard
@@ -109,16 +128,21 @@ def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, act
     rig.tick()
     struck = rig.now
     mend = strike(rig, fault)
+    rig.tick()
+    if activity == "homing" and answer.done and not answer.error:
+        assert kind.startswith("smartris")  # which takes the present position, in one step
+        answer = None
     rig.run(1.0)
     cut_off = fault in (Fault.UNPLUG, "bus-off", "long-loss") and not guarded
+    message = rig.axis("j").refusal
+    assert message.startswith("j")
     if answer:
         rig.until(lambda: answer.done)
         succeeded, message = verdict(answer)
-        if activity in MOVING or not succeeded:
-            assert not succeeded
-            assert message.startswith("j")
-            assert len(message) > 30
-    assert rig.axis("j").refusal.startswith("j")
+        assert not succeeded
+    assert re.match(f"j: .*({CAUSES[fault]})", message), message
+    assert_no_step(rig, "j", struck, rebased=activity == "homing")
+    assert_no_leap(rig, "j", struck)
     assert abs(rig.truth("mate").velocity) < 0.01
     assert_smooth(rig, "mate", struck)
     assert_within_limits(rig, "mate")
@@ -131,7 +155,7 @@ def test_a_failure_stops_the_group_explains_itself_and_needs_one_reset(kind, act
     rig.until(lambda: abs(rig.truth("j").velocity) < 1e-3, 5.0)
     assert_still(rig, "j", 0.6)
     assert_within_limits(rig, "j")
-    if fault in (Fault.POWER_CYCLE, Fault.UNPLUG) or fault in BUS_FAULTS[:1]:
+    if fault in (Fault.POWER_CYCLE, Fault.UNPLUG, "bus-off"):
         assert not rig.axis("j").homed
     recover(rig)
 
@@ -141,12 +165,15 @@ def test_a_hiccup_of_30_ms_is_ridden_out(kind, activity, fault):
     rig = start(kind)
     answer = begin(rig, activity)
     rig.tick()
+    struck = rig.now
     strike(rig, fault)
     rig.run(0.5)
     if answer:
         rig.until(lambda: answer.done)
         assert verdict(answer)[0], verdict(answer)
     assert rig.axis("j").refusal == ""
+    # Catching up adds half of the acceleration limit to what the plan takes.
+    assert_no_step(rig, "j", struck - 0.01, margin=1.55, rebased=activity == "homing")
     assert_within_limits(rig, "j")
 
 
@@ -156,11 +183,13 @@ def test_a_hiccup_of_30_ms_is_ridden_out(kind, activity, fault):
 def test_a_jam_aborts_and_the_freed_joint_does_not_leap(kind, activity, fault):
     rig = start(kind)
     goal = begin(rig, activity)
+    struck = rig.now
     free = strike(rig, fault)
     outcome = rig.finish(goal, 1.0)
     assert not outcome.succeeded
-    assert outcome.message.startswith("j")
+    assert re.match(r"j\b.* for a jam", outcome.message), outcome.message
     rig.run(1.5)
+    assert_no_step(rig, "j", struck)
     assert abs(rig.truth("mate").velocity) < 0.01
     free()
     assert_still(rig, "j", 0.5, within=0.05)
@@ -193,10 +222,12 @@ def test_a_limit_switch_stops_the_group_and_lets_the_joint_back_off(kind, activi
     outcome = rig.finish(goal)
     if kind in WITHOUT_SWITCHES:
         assert not rig.axis("j").status.positive_limit
+        assert_within_limits(rig, "j")  # it runs on, and only the position limits stop it
         return
     assert outcome.ending is m.Ending.FAULT
     assert outcome.message.startswith("j: its positive limit switch is on")
     rig.run(1.0)
+    assert_no_step(rig, "j", struck)
     assert np.ptp(rig.history("j", struck).position) < 0.25
     assert_still(rig, "mate")
     recover(rig)

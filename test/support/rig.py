@@ -32,6 +32,7 @@ class History(NamedTuple):
     setpoint: np.ndarray
     setpoint_velocity: np.ndarray
     mode: np.ndarray
+    stepped_at: np.ndarray
 
 
 class Lane(Channel):
@@ -61,7 +62,7 @@ class Lane(Channel):
         for axis, setpoint in zip(cycle.axes, cycle.arrays.setpoint[:2].T.tolist(), strict=True):
             truth = self.sim.truth(axis.name)
             row = (now, truth.position, truth.velocity, truth.powered, *setpoint, axis.mode)
-            self.records[axis.name].append(row)
+            self.records[axis.name].append((*row, cycle.context.clock.now))
         self.due += self.period + (cycle.connection.master.phase_shift if cycle.connection else 0)
 
     def send(self, number, request):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from servobus.core.drive import Mode
 from servobus.cycle import messages as m
 from servobus.errors import ServobusError
 from servobus.sim.bus import Fault
@@ -24,6 +25,26 @@ def assert_smooth(rig, joint, since=0.0, margin=1.05):
     # Over 80 ms, since the slowest drive takes a new set-point only so often.
     earlier = np.interp(history.time - 0.08, history.time, history.velocity)
     assert np.abs(history.velocity - earlier).max() / 0.08 <= 1.4 * margin * limits.acceleration
+
+
+def assert_no_step(rig, joint, since, margin=1.05, rebased=False):
+    """In the set-points that the drive follows, across a stall too. Homing rebases a position."""
+    limits, history = rig.machine.joints[joint].limits, rig.history(joint, since)
+    elapsed = np.diff(history.stepped_at)
+    mode = np.where(np.diff(history.mode) == 0, history.mode[1:], Mode.NONE)
+    velocity_steps = np.abs(np.diff(history.setpoint_velocity))
+    too_large = velocity_steps > margin * limits.acceleration * elapsed
+    assert not too_large[np.isin(mode, [Mode.POSITION, Mode.VELOCITY])].any()
+    too_large = np.abs(np.diff(history.setpoint)) > 1.05 * limits.velocity * elapsed
+    assert rebased or not too_large[mode == Mode.POSITION].any()
+
+
+def assert_no_leap(rig, joint, since):
+    """The true speed may drop at any rate, as in a jam, but rises no faster than in a move."""
+    history = rig.history(joint, since)
+    speed = np.abs(history.velocity)
+    gain = speed - np.interp(history.time - 0.08, history.time, speed)
+    assert gain.max() / 0.08 <= 1.45 * rig.machine.joints[joint].limits.acceleration
 
 
 def assert_still(rig, joint, seconds=0.3, within=0.002):

@@ -64,6 +64,12 @@ class Cycle:
         context.clock.now = now
         try:
             if connection:
+                # First, or a drive that was due to answer would take the blame.
+                if missed >= self._watchdog and connection.started:
+                    self.fail_all(
+                        f"the cycle stalled for {missed:.2f} s, beyond the bus's watchdog. "
+                        "`servobus doctor` checks this computer's timing"
+                    )
                 sampled = connection.receive(now, sampled)
                 if connection.started:
                     self._move(connection, now, missed if missed > self._period / 2 else 0.0)
@@ -81,11 +87,6 @@ class Cycle:
         return sampled
 
     def _move(self, connection: Connection, now: float, missed: float) -> None:
-        if missed >= self._watchdog:
-            self.fail_all(
-                f"the cycle stalled for {missed:.2f} s, beyond the bus's watchdog. "
-                "`servobus doctor` checks this computer's timing"
-            )
         if self._steps_to_check == 0:
             self._steps_to_check = self._steps_per_check
             self.arrays.remember()

@@ -241,8 +241,13 @@ class Power:
         self._check_switch(before, after)
         if request.trial or before == after:
             return
+        sound = [axis for name in before ^ after for axis in groups[name].axes if not axis.fault]
         try:
             yield from self._hand_over(before, after)
+            for axis in sound:
+                if axis.fault:
+                    yield from axis.diagnosed()
+                    raise DriveError(axis.refusal())
         except ServobusError:
             with suppress(ServobusError):
                 yield from self._hand_over(after, before)
