@@ -4,6 +4,7 @@
 """
 
 import os
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -23,7 +24,14 @@ NAMES = ["a", "b"]
 names = st.sampled_from(NAMES)
 positions = st.sampled_from([-3.0, -2.6, -2.0, 0.0, 3.0])
 pauses = st.sampled_from([0.0, 0.005, 0.03, 0.15, 0.5])
-FAULTS = [Fault.FAULT, Fault.STO, Fault.BLOCK, Fault.LIMIT_NEGATIVE]
+FAULTS = [
+    Fault.FAULT,
+    Fault.STO,
+    Fault.BLOCK,
+    Fault.LIMIT_NEGATIVE,
+    Fault.UNPLUG,
+    Fault.POWER_CYCLE,
+]
 
 
 @seed(int(os.environ.get("SERVOBUS_SEED", "1")))
@@ -51,8 +59,12 @@ class Machine(RuleBasedStateMachine):
         self.causes = set()
         self.disturbed = set()
         """Joints whose motion is not ours alone any more: they were jammed, or may coast."""
-        self.may_move = True
+        self.restarted = set()
+        """Joints whose drive may have lost its position."""
+        self.unplugged_at = {}
+        self.stopped_at = None
         self.arrivals = []
+        self.failures = []
         self.goal = None
 
     def pause(self, seconds):
@@ -63,7 +75,10 @@ class Machine(RuleBasedStateMachine):
             if goal.outcome.succeeded:
                 for name, target in targets.items():
                     truth = self.rig.truth(name)
-                    self.arrivals.append((truth.position - target, truth.velocity))
+                    if name not in self.restarted:
+                        self.arrivals.append((truth.position - target, truth.velocity))
+            elif goal.outcome.ending in (m.Ending.FAULT, m.Ending.OFF_PATH, m.Ending.OFF_GOAL):
+                self.failures.append(goal.outcome.message)
 
         goal.then(check)
         self.goal = goal
@@ -124,7 +139,8 @@ class Machine(RuleBasedStateMachine):
     def wind_down(self, request, pause):
         for bus in self.rig.buses.values():
             bus.ask(request)
-        self.may_move &= isinstance(request, m.ResetFault)
+        if self.stopped_at is None and not isinstance(request, m.ResetFault):
+            self.stopped_at = self.rig.now
         self.pause(pause)
 
     @rule(pause=pauses)
@@ -132,7 +148,7 @@ class Machine(RuleBasedStateMachine):
         for bus in self.rig.buses.values():
             for request in (m.Configure(), m.ResetFault(), m.Enable()):
                 bus.ask(request)
-        self.may_move = True
+        self.stopped_at = None
         self.pause(pause)
 
     @rule(name=names, fault=st.sampled_from(FAULTS), pause=pauses)
@@ -140,7 +156,46 @@ class Machine(RuleBasedStateMachine):
         self.causes ^= {(name, fault)}
         self.rig.inject(name, fault, (name, fault) in self.causes)
         self.disturbed.add(name)
+        if fault is Fault.POWER_CYCLE:
+            self.restarted.add(name)
+        elif fault is Fault.UNPLUG and self.unplugged_at.pop(name, None) is None:
+            self.unplugged_at[name] = self.rig.now
+        if fault is Fault.UNPLUG and len(self.rig.lanes) == 1:
+            self.disturbed.update(NAMES)  # the cable may lead on to the other
         self.pause(pause)
+
+    @rule(name=names, lost=st.booleans(), seconds=st.sampled_from([0.03, 0.3]), pause=pauses)
+    def interrupt_bus(self, name, lost, seconds, pause):
+        lane = self.rig.lane(name)
+        lane.sim.lose_frames(seconds) if lost else self.rig.stall(name, seconds)
+        self.disturbed.update(lane.records)
+        self.pause(seconds + pause)
+
+    @invariant()
+    def nothing_speeds_up_after_a_stop(self):
+        if self.stopped_at is None:
+            return
+        for name in set(NAMES) - self.disturbed:
+            history = self.rig.history(name, self.stopped_at - 0.02)
+            speed, later = np.abs(history.velocity), history.time > self.stopped_at + 0.1
+            assert (speed[later] <= speed[~later].max() + 0.05).all()
+
+    @invariant()
+    def a_fault_ends_its_groups_goal(self):
+        if self.goal and not self.goal.done and any(self.rig.axis(n).fault for n in NAMES):
+            self.rig.until(lambda: self.goal.done, 0.05)
+
+    @invariant()
+    def a_silent_drive_is_not_passed_off_as_fresh(self):
+        for name, since in self.unplugged_at.items():
+            bus = self.rig.buses[self.rig.machine.joints[name].bus]
+            sampled_at = bus.snapshot().sampled_at[bus.joints.index(name)]
+            assert not self.rig.axis(name).online or sampled_at <= since + 0.03
+
+    @invariant()
+    def a_failure_names_its_joint(self):
+        for message in self.failures:
+            assert re.search(r"\b[ab](: | is )", message), message
 
     @invariant()
     def motion_is_smooth_and_within_limits(self):
@@ -176,7 +231,7 @@ class Machine(RuleBasedStateMachine):
         if not hasattr(self, "rig"):
             return
         rig = self.rig
-        if not self.may_move:
+        if self.stopped_at is not None:
             self.pause(0.05)
             assert all(rig.axis(name).refusal for name in NAMES)
         rig.controller("arm").scale(1.0)
@@ -189,7 +244,7 @@ class Machine(RuleBasedStateMachine):
             busy = busy or (self.goal and not self.goal.done)
             return not busy and all(abs(rig.truth(name).velocity) < 0.01 for name in NAMES)
 
-        self.pause(0.15)
+        self.pause(0.5 if self.restarted or self.unplugged_at else 0.15)  # for the watchdog to tell
         rig.until(settled, 20.0)
         self.motion_is_smooth_and_within_limits()
         self.success_means_there_and_at_rest()
