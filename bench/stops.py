@@ -9,7 +9,7 @@ from support.ros_line import STOPS, Line, line_data
 
 from bench.ros import private_domain
 from servobus.machine.load import load_machine
-from servobus.ros.priority import take_priority
+from servobus.ros.priority import Precedence
 
 _CALLS = 100
 _PAUSE = 0.1
@@ -34,19 +34,18 @@ def _time_floods(priority):
         bus["watchdog"] = 1.0
     with private_domain() as domain, Line(domain, domain.write_machine(data), "--sim") as line:
         # For the caller too, or its own waits for a core would be timed.
-        promotion = take_priority(load_machine(line.file))
-        next(promotion, None)
-        line.recover()
-        next(promotion, None)
-        if priority and not os.sched_getparam(0).sched_priority:
+        precedence = Precedence(load_machine(line.file))
+        if priority and not precedence.granted:
             return []
+        line.recover()
+        precedence.poll()
         for service, kind in STOPS.items():
             line.client.call(kind, service)  # so that discovery is not timed
         runs = [{"flood": "none"} | _time_stops(line.client, service) for service in STOPS]
         for flood in ("commands", "goals"):
             with line.flooded(flood, "unpaced"):
                 runs += [{"flood": flood} | _time_stops(line.client, service) for service in STOPS]
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
         return [run | {"priority": priority} for run in runs]
 
 

@@ -3,7 +3,7 @@ from math import inf, nan
 import pytest
 from support.paths import quintic
 
-from servobus.control.goals import MOST_POINTS
+from servobus.control.goals import MOST_POINTS, check_size
 from servobus.errors import ServobusError
 
 AB = ["a", "b"]
@@ -67,3 +67,9 @@ def test_a_bad_command_moves_nothing(rig, reason, command):
         command(rig)
     rig.run(0.2)
     assert abs(rig.history("a").position - 0.5).max() < 1e-3
+
+
+def test_a_goal_of_many_joints_may_have_fewer_points():
+    check_size(5000, 40)
+    with pytest.raises(ServobusError, match="5001 points, and the most is 5000"):
+        check_size(5001, 40)

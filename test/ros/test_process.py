@@ -36,8 +36,7 @@ def crash_another_thread():
 
 def build(loop):
     loop.resources.callback(print, "ours is closed", flush=True)
-    loop.add(Node("doomed"))
-    loop.dds.callback({})
+    loop.add(Node("doomed")).destroy_node = {}
     loop.end(7)
 
 ending.PATIENCE = 1

@@ -83,8 +83,6 @@ class Client:
         self._services, self._actions, self._publishers = {}, {}, {}
 
     def close(self):
-        for action in self._actions.values():
-            action.destroy()
         self._executor.shutdown()
         end_node(self.node)
         self._context.try_shutdown()

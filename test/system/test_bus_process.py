@@ -2,15 +2,19 @@
 
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from action_msgs.msg import GoalStatus
 from sensor_msgs.msg import JointState
-from servobus_ros.action import Home
+from servobus_ros.action import Home, RunTargets
+from servobus_ros.srv import JointCommand
 from support.machines import joint, machine_data
 from support.paths import quintic
-from support.ros_domain import Domain, wait_for
+from support.ros_client import span
+from support.ros_domain import PRIORITY, Domain, wait_for
 
 SLOW = {"rate": 100, "watchdog": 1.0}
 
@@ -61,6 +65,46 @@ def test_a_goal_succeeds_and_a_signal_in_the_next_ramps_and_disables(
     assert truth.position[-1] - braking_from > 0.04
 
 
+def test_a_frozen_or_killed_ethercat_process_stops_its_joint_and_nothing_resumes(domain):
+    """`test_signals` does the same, and more, to a machine on the other two buses."""
+    joints = {"j": joint("faulhaber-ecat", type="continuous")}
+    controllers = {"belt": {"type": "velocity", "joints": ["j"]}}
+    data = machine_data(joints, controllers, rate=100, watchdog=0.3, priority=PRIORITY)
+    node, ros = domain.start_bus("ethercat", domain.write_machine(data)), domain.client()
+    ros.bring_up("ecat")
+
+    def strike(victim, number):
+        goal = ros.send(RunTargets, "belt/run", values=[2.0], duration=span(100.0))
+        ros.until(lambda: goal.feedback and goal.feedback[-1].values[0] > 1.9, "its speed")
+        struck = time.time()
+        victim.send_signal(number)
+        if number == signal.SIGSTOP:
+            try:
+                ros.pass_time(1.0)
+            finally:
+                victim.resume()
+        return goal, struck
+
+    def assert_at_rest_within_a_second_of(struck, truth):
+        assert 0 < truth.time[np.abs(truth.velocity) > 0.05][-1] - struck < 1.0
+
+    cycle, whole = node.child("servobus.cycle.process"), psutil.Process(node.popen.pid)
+    for blow in ((cycle, signal.SIGSTOP), (whole, signal.SIGSTOP), (cycle, signal.SIGKILL)):
+        goal, struck = strike(*blow)
+        assert goal.finish()[0] == GoalStatus.STATUS_ABORTED
+        ros.pass_time(struck + 1.3 - time.time())
+        assert_at_rest_within_a_second_of(struck, domain.truth_until_now("ecat", "j", struck))
+        assert ros.call(JointCommand, "ecat/reset_fault").success, node.output
+        assert ros.transit("ecat", "activate") or ros.call(JointCommand, "ecat/enable").success
+
+    node.family()
+    _, struck = strike(whole, signal.SIGKILL)
+    wait_for(lambda: not node.family(), "the end of its cycle and simulator")
+    truth = domain.truth("ecat", "j", struck)
+    assert_at_rest_within_a_second_of(struck, truth)
+    assert not truth.powered[-1]
+
+
 def test_a_mechatrolink_node_in_a_namespace_moves_homes_and_shuts_down(domain):
     file = domain.write_machine(machine_data({"j": joint("hiwin", offset=0.5)}, **SLOW))
     names = ["-r", "__ns:=/left", "-r", "__node:=other"]
@@ -97,9 +141,20 @@ def test_a_mechatrolink_node_in_a_namespace_moves_homes_and_shuts_down(domain):
     assert not domain.truth("ml", "j").powered[-1]
 
 
+def test_a_node_ends_dds_itself_and_not_by_exiting(domain):
+    """Or DDS's threads would run on while the process is taken apart. A note would be left."""
+    node = domain.start_bus("canopen", domain.write_machine(machine_data({"j": joint("smartris")})))
+    folder = Path(domain.environment["SERVOBUS_RUNTIME_DIR"])
+    wait_for(lambda: list(folder.glob("segments-*")), "the node's start")
+    node.interrupt()
+    assert (node.wait(), list(folder.iterdir())) == (0, [])
+
+
 def test_bad_arguments_exit_with_2_and_say_why(domain):
     file = domain.write_machine(machine_data({"j": joint("faulhaber-can")}, **SLOW))
+    escaping = domain.write_machine({"\x1b[2J": 1}, "escaping.yaml")
     cases = {
+        r"\x1b[2J": domain.start_bus("canopen", escaping),
         "can is of type canopen, not ethercat": domain.start_bus("ethercat", file, bus="can"),
         "use_sim_time is refused": domain.start_bus("canopen", file, use_sim_time=True),
         "missing.yaml": domain.start_bus("canopen", domain.folder / "missing.yaml"),

@@ -14,12 +14,15 @@ import pytest
 import yaml
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
+from servobus_ros.srv import JointCommand
+from std_msgs.msg import Float64MultiArray
 from support.machines import joint, machine_data
-from support.ros_domain import PATIENCE, PRIORITY, Domain
+from support.ros_domain import PATIENCE, PRIORITY, Domain, wait_for
 from support.ros_line import ARM, BUS_OF, RATE, STOPS, Line, line_data
 
 MEBIBYTE = 2**20
 MEMORY_CAP = 768 * MEBIBYTE
+NODE_MAY_GROW_BY = 256 * MEBIBYTE
 CPU_CAP = 10  # s
 AT_REST_WITHIN = 0.5  # s, of which the ramp takes 0.1
 LIFTS = {"can/stop": "can/enable", "lifecycle_manager/stop": "lifecycle_manager/activate"}
@@ -101,6 +104,11 @@ def shared_line(tmp_path_factory):
         data["controllers"]["belt"]["timeout"] = 5.0
         file = domain.write_machine(data)
         with Line(domain, file, "--sim", "--truth", domain.truth_folder) as line:
+            line.recover()
+            for node in line.up.family():
+                if any("servobus.ros" in word for word in node.cmdline()):
+                    most = node.memory_info().data + NODE_MAY_GROW_BY
+                    node.rlimit(resource.RLIMIT_DATA, (most, most))
             yield line
 
 
@@ -213,6 +221,21 @@ def test_the_manager_rejects_too_many_points_and_takes_the_next_goal(line):
     line.up.wait_for_output("the trajectory has 20001 points, and the most is 20000")
     line.recover()
     line.nudge()
+
+
+def test_too_large_a_command_and_too_many_calls_are_refused(line):
+    client, began = line.client, time.time()
+    command = Float64MultiArray(data=[1.0] * 8200)
+    client.repeat("belt/commands", command, lambda: "and the most is 65536" in line.up.output)
+
+    def some_are_refused():
+        """In bursts, since DDS keeps only ten requests for a service."""
+        calls = [client.call_async(JointCommand, "can/reset_fault", joints=["?"]) for _ in range(8)]
+        return any("over 50 requests came" in client.finish(call).message for call in calls)
+
+    wait_for(some_are_refused, "a refusal", pause=lambda: None)
+    assert np.ptp(line.truth("belt", began).position) < 0.01
+    client.until(lambda: client.call(JointCommand, "can/reset_fault").success, "a call's turn")
 
 
 def test_only_dds_listens_beyond_loopback(line):

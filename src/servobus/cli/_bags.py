@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from servobus.cli import output
+from servobus.plain_text import plain
 
 if TYPE_CHECKING:
     from servobus.bags.recording import Recording
@@ -51,7 +52,7 @@ class Progress:
 
     def _draw(self, text: str) -> None:
         if self._live:
-            print(f"\r\x1b[K{output.plain(text)}", end="", file=sys.stderr, flush=True)
+            print(f"\r\x1b[K{plain(text)}", end="", file=sys.stderr, flush=True)
 
 
 def read(bag: Path, topic: str) -> "Recording":

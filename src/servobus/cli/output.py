@@ -5,18 +5,12 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from servobus.plain_text import plain
+
 if TYPE_CHECKING:
     from rich.table import Table
 
 _UNWRAPPED = 10_000
-
-
-def plain(value: object) -> str:
-    """`value` as text, with each control character but the line feed spelt out."""
-    return "".join(
-        char if char.isprintable() or char in "\n\u3000" else ascii(char)[1:-1]
-        for char in str(value)
-    )
 
 
 def say(text: object = "") -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from servobus.cli import output
+from servobus.plain_text import plain
 
 if TYPE_CHECKING:
     from servobus.api.runner import Runner
@@ -51,7 +52,7 @@ class Progress:
     def show(self, detail: str = "") -> None:
         self.clear()
         if self.live and self._stage:
-            line = output.plain(f"{self._stage}... {detail or self._detail}").replace("\n", " ")
+            line = plain(f"{self._stage}... {detail or self._detail}").replace("\n", " ")
             print(line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr)
             sys.stderr.flush()
 

@@ -13,6 +13,7 @@ from servobus.cli import joint_table, output
 from servobus.cli.options import AsJson, MachineFile, Namespace, Reset
 from servobus.cli.reach import Progress, is_running, reach
 from servobus.errors import ServobusError
+from servobus.plain_text import plain
 
 if TYPE_CHECKING:
     from servobus.commission.status import Finding
@@ -99,7 +100,7 @@ def _show_live(machine: "Machine", look: Callable[[], Findings]) -> None:
     with Live(auto_refresh=False) as live:
         while True:
             findings = look()
-            notes = [Text(output.plain(note)) for note in _notes(findings)]
+            notes = [Text(plain(note)) for note in _notes(findings)]
             table = output.table(joint_table.HEADERS, _rows(machine, findings))
             live.update(Group(table, *notes, Text("\nCtrl-C ends.")), refresh=True)
             time.sleep(_REFRESH)

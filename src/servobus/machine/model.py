@@ -67,7 +67,10 @@ class BusSection(NamedSection):
         default=0.2, gt=0, description="Seconds that drives wait for a silent master."
     )
     priority: int | None = Field(
-        default=None, ge=1, le=99, description="SCHED_FIFO priority of the cycle."
+        default=None,
+        ge=1,
+        le=99,
+        description="SCHED_FIFO priority of the cycle. Above 1 on all buses, stops get one too.",
     )
     cpu: int | None = Field(default=None, ge=0, description="The core that the cycle runs on.")
 

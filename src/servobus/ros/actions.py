@@ -52,7 +52,7 @@ class Action:
         self._begun_at: deque[float] = deque(maxlen=MOST_GOALS_A_SECOND)
         self._unclaimed: Pursuit | None = None
         self._running: dict[bytes, tuple[Any, Pursuit]] = {}
-        self._server = _PacedServer(
+        _PacedServer(
             loop,
             node,
             kind,
@@ -65,7 +65,6 @@ class Action:
             result_service_qos_profile=QoSProfile(depth=_WAITING_GOALS),
             result_timeout=_RESULT_KEPT,
         )
-        loop.dds.callback(self._server.destroy)
         loop.every(0.0, self._drop_unclaimed)
         loop.every(_FEEDBACK_PERIOD, self._give_feedback)
 

@@ -26,7 +26,7 @@ from servobus.ros.forward_face import ForwardFace
 from servobus.ros.hidden import relay_to_manager, serve_questions
 from servobus.ros.lifecycle import PatientLifecycleNode
 from servobus.ros.loop import Loop
-from servobus.ros.priority import take_priority
+from servobus.ros.priority import Precedence
 from servobus.ros.process import parameters_for, show_parameters
 from servobus.ros.reporting import Diagnostics
 from servobus.ros.services import serve
@@ -92,7 +92,7 @@ class BusNode:
             "shutdown": self._shut_down,
         }
         self.node = node = loop.add(PatientLifecycleNode(loop, name, work))
-        loop.start(take_priority(machine))
+        loop.polls.append(Precedence(machine).poll)
         loop.open_lifeline(node)
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)

@@ -2,11 +2,13 @@
 
 import signal
 import struct
+from contextlib import suppress
 from ctypes import CDLL, byref, c_int64, c_void_p, cast
 from typing import Any
 
 from servobus.standalone import wheels
 
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PATIENCE = 5  # s
 _PARTICIPANT_OF = "_ZN16rmw_fastrtps_cpp22get_domain_participantEP10rmw_node_s"
 _SET_LISTENER = (
@@ -21,6 +23,8 @@ def end_node(node: Any) -> None:
     """For the end of its context, whose other nodes discover nothing more."""
     end_discovery(node)
     node.destroy_node()
+    for action in list(node.waitables):  # each would keep DDS running
+        action.destroy()
 
 
 def end_discovery(node: Any) -> None:
@@ -31,10 +35,12 @@ def end_discovery(node: Any) -> None:
     """
     if not wheels.in_use():
         return
-    rmw_node = _pointer_from("librcl.so", "rcl_node_get_rmw_handle", node.handle.pointer)
-    # None under another middleware.
-    if participant := _pointer_from("librmw_fastrtps_cpp.so", _PARTICIPANT_OF, rmw_node):
-        CDLL("libfastrtps.so.2.14")[_SET_LISTENER](c_void_p(participant), None, c_int64(PATIENCE))
+    with suppress(OSError, AttributeError):  # another build in this environment
+        set_listener = CDLL("libfastrtps.so.2.14")[_SET_LISTENER]
+        rmw_node = _pointer_from("librcl.so", "rcl_node_get_rmw_handle", node.handle.pointer)
+        # None under another middleware.
+        if participant := _pointer_from("librmw_fastrtps_cpp.so", _PARTICIPANT_OF, rmw_node):
+            set_listener(c_void_p(participant), None, c_int64(PATIENCE))
 
 
 def _pointer_from(library: str, symbol: str, argument: int | None) -> int | None:
@@ -55,5 +61,7 @@ def exit_regardless(status: int) -> None:
     event = _SIGEVENT.pack(status, 0, _SIGEV_THREAD, cast(libc["_exit"], c_void_p).value)
     if timers.timer_create(_CLOCK_MONOTONIC, event, byref(timer)) == 0:
         timers.timer_settime(timer, 0, _ITIMERSPEC.pack(0, 0, PATIENCE, 0), None)
+        for ending in ENDING_SIGNALS:
+            signal.signal(ending, signal.SIG_IGN)  # or it would wake the parked thread
         for crash in (signal.SIGSEGV, signal.SIGABRT):
             libc.signal(crash, libc.pause)

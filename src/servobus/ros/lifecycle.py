@@ -31,6 +31,11 @@ class PatientLifecycleNode(LifecycleNode):
         answer_later(loop, self._service_change_state, self._change_state)
         serve(loop, self, Trigger, LAST_ERROR.format(bus=name), self._tell_last_error)
 
+    def destroy_node(self) -> None:
+        """rclpy leaves the state machine, which keeps DDS running into the process's own end."""
+        super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()
+
     @property
     def state(self) -> str:
         return str(self._state_machine.current_state[1])

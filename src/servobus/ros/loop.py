@@ -15,6 +15,7 @@ from rclpy.task import Future
 from servobus.core.scheduler import Job, Scheduler, Then
 from servobus.core.tasks import Clock, Task, done
 from servobus.errors import BusError, ServobusError
+from servobus.plain_text import plain
 from servobus.ros.ending import end_node
 from servobus.ros.lifeline import Lifeline
 
@@ -37,8 +38,7 @@ class Loop:
         """`arguments` are those that ROS was started with."""
         self.resources = resources
         """Closed in reverse order when the loop is over, however it ends."""
-        self.dds = dds
-        """The same for what belongs to ROS. It comes last, since it may never finish."""
+        self._dds = dds  # the same for what belongs to ROS, which is closed later
         self.clock = Clock(time.monotonic())
         self.period = TICK
         self.polls: list[Callable[[], None]] = []
@@ -61,11 +61,11 @@ class Loop:
 
     def add(self, node: T) -> T:
         self._nodes.append(node)
-        self.dds.callback(end_node, node)
+        self._dds.callback(end_node, node)
         return node
 
     def open_lifeline(self, beside: Any) -> None:
-        self.add(self.lifeline.open(beside, self._arguments, self.dds))
+        self.add(self.lifeline.open(beside, self._arguments, self._dds))
 
     def keep_pace(self, period: float) -> None:
         """Before spinning: make the tick a whole fraction of this period."""
@@ -101,7 +101,7 @@ class Loop:
     def end(self, status: int = 0) -> None:
         def ended(_: object, error: ServobusError | None) -> None:
             if error:
-                self._nodes[0].get_logger().error(str(error))
+                self._nodes[0].get_logger().error(plain(error))
                 self._status = self._status or 1
             self.start(self.clock.wait(_LAST_WORDS), lambda *_: self._over.set_result(None))
 
@@ -157,7 +157,7 @@ class Loop:
         steady = RosClock(clock_type=ClockType.STEADY_TIME)
         self._nodes[0].create_timer(self.period, self._tick, clock=steady)
         executor = Executor()
-        self.dds.callback(executor.shutdown)
+        self._dds.callback(executor.shutdown)
         for node in self._nodes:
             executor.add_node(node)
         # It prints a warning when it finds eight timers, and each action server has one.

@@ -107,7 +107,6 @@ class Mover:
 
     def _client(self, kind: Any, name: str) -> Any:
         client = ActionClient(self._node, kind, f"{self._route.controller}/{name}")
-        self._loop.dds.callback(client.destroy)
         return client
 
     def _hear(self, message: Any) -> None:

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
+from servobus.plain_text import plain
 from servobus.ros import segments
-from servobus.ros.ending import end_discovery, exit_regardless
+from servobus.ros.ending import ENDING_SIGNALS, end_discovery, exit_regardless
 from servobus.standalone.runtime import ensure_ros
 from servobus.time_slice import ask_for_short_slices
 
@@ -33,7 +34,7 @@ def run(
     `last` says that the process does nothing afterwards but exit with that status.
     """
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
         # Python drops its handlers as it exits, and a late signal would spoil the status.
         atexit.register(signal.signal, number, signal.SIG_IGN)
@@ -44,36 +45,42 @@ def run(
     ):
         os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
+    words = sys.argv if arguments is None else arguments
     with ExitStack() as dds:
-        status = _serve(build, sys.argv if arguments is None else arguments, dds, signals)
+        status = _status_of(lambda: _serve(build, words, dds, signals))
         if last:
             exit_regardless(status)
-    return status
+        failure = _status_of(dds.close)
+    return status or failure
 
 
 def _serve(
     build: Callable[["Loop"], object], arguments: Sequence[str], dds: ExitStack, signals: list[int]
 ) -> int:
+    ensure_ros()
     after_dds = dds.enter_context(ExitStack())
-    try:
-        with ExitStack() as resources:
-            ensure_ros()
-            # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
-            faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
-            resources.callback(faulthandler.cancel_dump_traceback_later)
-            _start_ros(dds, arguments)
-            from servobus.ros.loop import Loop
+    # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
+    faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
+    after_dds.callback(faulthandler.cancel_dump_traceback_later)
+    _start_ros(dds, arguments)
+    from servobus.ros.loop import Loop
 
-            loop = Loop(resources, dds, arguments)
-            build(loop)
-            segments.remove_those_of_killed_nodes()
-            after_dds.enter_context(segments.noting_own_segments())
-            faulthandler.cancel_dump_traceback_later()
-            gc.freeze()
-            gc.set_threshold(20_000)  # or reading a long goal sets off several full collections
-            return loop.spin(lambda: bool(signals))
+    with ExitStack() as resources:
+        loop = Loop(resources, dds, arguments)
+        build(loop)
+        segments.remove_those_of_killed_nodes()
+        after_dds.enter_context(segments.noting_own_segments())
+        faulthandler.cancel_dump_traceback_later()
+        gc.freeze()
+        gc.set_threshold(20_000)  # or reading a long goal sets off several full collections
+        return loop.spin(lambda: bool(signals))
+
+
+def _status_of(work: Callable[[], int | None]) -> int:
+    try:
+        return work() or 0
     except ServobusError as error:
-        print(error, file=sys.stderr)
+        print(plain(error), file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
     except Exception as error:
         if os.environ.get("SERVOBUS_DEBUG") == "1":

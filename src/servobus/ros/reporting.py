@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from servobus.errors import ServobusError
+from servobus.plain_text import plain
 from servobus.ros.loop import Loop
 from servobus.ros.times import stamp
 
@@ -17,7 +18,6 @@ OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "
 _QUIET = 2.0
 _MOST_KINDS = 50
 _NUMBERS = re.compile(r"(?<!\w)-?\d[\d.e+-]*(?!\w)")
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def reason_of(error: Exception) -> str:
@@ -42,7 +42,7 @@ class Log:
         if kind in self._kinds or (len(self._kinds) >= _MOST_KINDS and level < logging.ERROR):
             return
         self._kinds.add(kind)
-        text = _CONTROL.sub("?", text)
+        text = plain(text)
         # rclpy ties a severity to the line that logs it.
         if level >= logging.ERROR:
             self._logger.error(text)

@@ -19,16 +19,16 @@ _LOCK = re.compile(r"/dev/shm/(fastrtps|fastdds)_[0-9a-f]{16}_el")
 
 @contextmanager
 def noting_own_segments() -> Iterator[None]:
-    """Once the process's nodes exist."""
+    """From when the process's nodes exist until they end."""
     with ExitStack() as stack:
         with suppress(ServobusError, OSError):  # tidiness is no reason to keep a machine down
             # It gets its name only once it is locked, or it might be taken for a killed node's.
             unready = private_folder() / f"unready-{secrets.token_hex(8)}"
             file = stack.enter_context(unready.open("w"))
             fcntl.flock(file, fcntl.LOCK_EX)
-            print(*filter(_LOCK.fullmatch, _open_files()), sep="\n", file=file, flush=True)
+            print(*_own_locks(), sep="\n", file=file, flush=True)
             note = unready.rename(unready.with_name(unready.name.replace("unready", "segments")))
-            stack.callback(note.unlink, missing_ok=True)
+            stack.callback(_forget_if_tidy, note)
         yield
 
 
@@ -41,6 +41,15 @@ def remove_those_of_killed_nodes() -> None:
                     Path(lock.removesuffix("_el")).unlink(missing_ok=True)
                     Path(lock).unlink(missing_ok=True)
                 note.unlink()
+
+
+def _forget_if_tidy(note: Path) -> None:
+    if not _own_locks():
+        note.unlink(missing_ok=True)
+
+
+def _own_locks() -> list[str]:
+    return list(filter(_LOCK.fullmatch, _open_files()))
 
 
 def _open_files() -> Iterator[str]:

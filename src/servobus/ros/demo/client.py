@@ -53,7 +53,6 @@ def _moves(loop: Loop, node: Any, take: Take) -> Task[None]:
     arm = ActionClient(node, FollowJointTrajectory, "arm_controller/follow_joint_trajectory")
     conveyor = ActionClient(node, RunTargets, "conveyor_controller/run")
     for client in (arm, conveyor):
-        loop.dds.callback(client.destroy)
         yield from expect(client.server_is_ready, "an action server")
     yield from expect(lambda: all(joint in positions for joint in TRAVELS), "joint states")
     node.destroy_subscription(states)

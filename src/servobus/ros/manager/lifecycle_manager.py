@@ -28,7 +28,7 @@ from servobus.ros.manager.processes import MANAGER, READY, SHUTTING_DOWN
 from servobus.ros.manager.remote_peer import RemotePeer
 from servobus.ros.manager.sequences import Sequences
 from servobus.ros.manager.supervision import Supervision
-from servobus.ros.priority import take_priority
+from servobus.ros.priority import Precedence
 from servobus.ros.process import named, parameters_for, show_parameters
 from servobus.ros.reporting import Diagnostics
 from servobus.ros.services import serve, serve_stop
@@ -50,7 +50,7 @@ class LifecycleManager:
         self._machine = machine
         self._node = node = loop.add(Node(**named(MANAGER)))
         loop.resources.enter_context(claim(node.get_namespace()))
-        loop.start(take_priority(machine))
+        loop.polls.append(Precedence(machine).poll)
         loop.open_lifeline(node)
         show_parameters(node, parameters)
         self._diagnostics = diagnostics = Diagnostics(loop, node, machine.name)
@@ -129,7 +129,7 @@ class LifecycleManager:
         if self._loop.ending:
             return
         if error:
-            self._node.get_logger().error(f"bring-up failed: {error}")
+            self._diagnostics.log(logging.ERROR, f"bring-up failed: {error}")
             self._loop.end(1)
         else:
             _announce(f"{READY}: {self._machine.name} is {state}")
