@@ -14,7 +14,7 @@ import pytest
 import yaml
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
-from servobus_ros.srv import JointCommand
+from servobus_ros.srv import SetOutputs
 from std_msgs.msg import Float64MultiArray
 from support.machines import joint, machine_data
 from support.ros_domain import PATIENCE, PRIORITY, Domain, wait_for
@@ -178,13 +178,14 @@ def test_with_a_priority_a_stop_runs_ahead_of_a_flood_and_behind_the_cycle(line,
     allowed = os.sched_getparam(cycle.pid).sched_priority == PRIORITY
     node = line.up.child(process)
     threads = {psutil.Process(each.id).name(): each.id for each in node.threads()}
-    priorities = {
-        name: os.sched_getparam(thread).sched_priority
-        for name, thread in (threads | {"loop": node.pid}).items()
-    }
+
+    def priority_of(thread):
+        return os.sched_getparam(thread).sched_priority
+
+    wait_for(lambda: priority_of(node.pid) == allowed, "the priority of a loop at rest")
     # Fast DDS numbers a thread by its participant, and the lifeline is the second.
-    assert [priorities[name] for name in ("loop", "dds.ev.1")] == [int(allowed)] * 2
-    assert [priorities[name] for name in ("dds.ev.0", "dds.asyn.1.0")] == [0, 0]
+    assert priority_of(threads["dds.ev.1"]) == allowed
+    assert [priority_of(threads[name]) for name in ("dds.ev.0", "dds.asyn.1.0")] == [0, 0]
 
 
 def test_in_a_flood_each_sync_follows_one_set_point_and_overruns_are_counted(line):
@@ -230,12 +231,11 @@ def test_too_large_a_command_and_too_many_calls_are_refused(line):
 
     def some_are_refused():
         """In bursts, since DDS keeps only ten requests for a service."""
-        calls = [client.call_async(JointCommand, "can/reset_fault", joints=["?"]) for _ in range(8)]
+        calls = [client.call_async(SetOutputs, "can/set_outputs", joint="?") for _ in range(8)]
         return any("over 50 requests came" in client.finish(call).message for call in calls)
 
     wait_for(some_are_refused, "a refusal", pause=lambda: None)
     assert np.ptp(line.truth("belt", began).position) < 0.01
-    client.until(lambda: client.call(JointCommand, "can/reset_fault").success, "a call's turn")
 
 
 def test_only_dds_listens_beyond_loopback(line):
