@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from std_msgs.msg import Empty
@@ -42,7 +41,6 @@ def build(loop):
 ending.PATIENCE = 1
 sys.exit(process.run(build, last=True))
 """
-TIDY_UP = "from servobus.ros import segments; segments.remove_those_of_killed_nodes()"
 
 
 def run(domain, script):
@@ -59,14 +57,10 @@ def test_a_start_that_hangs_ends_and_says_where(tmp_path):
 
 
 @pytest.mark.parametrize("mishap", ["crash_another_thread", "libc.abort"])
-def test_a_node_keeps_its_status_and_leaves_nothing_if_dds_fails_at_the_end(tmp_path, mishap):
+def test_a_node_keeps_its_status_if_dds_fails_at_the_end(tmp_path, mishap):
     with Domain(tmp_path) as domain:
         result = run(domain, BAD_END.format(mishap))
-        assert (result.returncode, result.stdout) == (7, "ours is closed\n"), result.stderr
-        (note,) = Path(domain.environment["SERVOBUS_RUNTIME_DIR"]).glob("segments-*")
-        (segment,) = map(Path, note.read_text().split())
-        run(domain, TIDY_UP)
-        assert not segment.exists()
+    assert (result.returncode, result.stdout) == (7, "ours is closed\n"), result.stderr
 
 
 def test_the_wheels_discovery_callback_is_gone_before_a_node_ends(tmp_path):

@@ -2,7 +2,6 @@
 
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -142,12 +141,14 @@ def test_a_mechatrolink_node_in_a_namespace_moves_homes_and_shuts_down(domain):
 
 
 def test_a_node_ends_dds_itself_and_not_by_exiting(domain):
-    """Or DDS's threads would run on while the process is taken apart. A note would be left."""
-    node = domain.start_bus("canopen", domain.write_machine(machine_data({"j": joint("smartris")})))
-    folder = Path(domain.environment["SERVOBUS_RUNTIME_DIR"])
-    wait_for(lambda: list(folder.glob("segments-*")), "the node's start")
+    """Or DDS's threads would run on while the process is taken apart."""
+    file = domain.write_machine(machine_data({"j": joint("smartris")}))
+    arguments = ["--ros-args", "-p", f"machine:={file}", "-p", "sim:=true"]
+    node = domain.start("support.sockets_at_the_end", "canopen", *arguments)
+    assert domain.client().state("can") == "unconfigured"
     node.interrupt()
-    assert (node.wait(), list(folder.iterdir())) == (0, [])
+    assert node.wait() == 0
+    assert "sockets at the end: 0" in node.output
 
 
 def test_bad_arguments_exit_with_2_and_say_why(domain):

@@ -150,8 +150,8 @@ def test_a_stop_gets_through_a_flood(line, flood, service):
 def test_a_stop_is_neither_lost_nor_lifted_when_a_flood_overflows_dds(
     line, service, process, topic
 ):
-    """A node that is held up for a moment has no room left. It has 512 places, and a
-    client repeats a lost request after 3 s.
+    """A node that is held up for a moment has no room left. Its socket holds a few hundred
+    messages, and a client repeats a lost request after 3 s.
     """
     client, node = line.client, line.up.child(process)
     for name in (service, LIFTS[service]):

@@ -64,11 +64,10 @@ def is_cycle(process):
     return "servobus.cycle.process" in process.cmdline()
 
 
-def dds_segments(processes):
-    """Fast DDS keeps a lock file open beside each segment of shared memory that it has made."""
-    files = (Path(file.path) for process in processes for file in process.open_files())
-    locks = [file for file in files if file.match("/dev/shm/*_el") and "port" not in file.name]
-    return [*locks, *(lock.with_name(lock.name.removesuffix("_el")) for lock in locks)]
+def named_shared_memory(processes):
+    """What would outlive them. LTTng's two pages belong to all ROS programs."""
+    mapped = (each.path for process in processes for each in process.memory_maps())
+    return [path for path in mapped if path.startswith("/dev/shm/") and "lttng" not in path]
 
 
 def runtime_files(line):
@@ -104,7 +103,7 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
     https://github.com/ros-industrial/ros2_canopen/issues/288
     """
     processes, victims = line.processes(), victims_of(line, target)
-    segments = dds_segments(processes)
+    assert not named_shared_memory(processes)
     struck = time.time()
     for victim in victims:
         victim.send_signal(number)
@@ -116,7 +115,6 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
         assert up.wait() == (1 if target != "all" else 0 if number in ENDING else -number)
         if (number, target) != (signal.SIGKILL, "all"):  # which leaves nobody to tidy up
             assert_torque_went_at_rest(line, struck)
-            assert not [segment for segment in segments if segment.exists()]
     else:
         for victim in filter(is_running, victims):
             victim.resume()
@@ -132,9 +130,6 @@ def test_a_signal_at_speed_stops_every_joint_and_the_machine_recovers(line, numb
     line.recover()
     assert_still(line, struck + AT_REST_WITHIN)
     line.set_off()
-    if ends:
-        assert segments
-        assert not [segment for segment in segments if segment.exists()]
 
 
 def test_a_jammed_joint_aborts_its_goal_under_default_tolerances(line):
@@ -158,7 +153,7 @@ def test_a_killed_node_takes_its_private_simulator_along_and_leaves_nothing(tmp_
         with Line(domain, file, "--sim", "--truth", domain.truth_folder) as line:
             line.recover()
             processes = line.processes()
-            segments = dds_segments(processes)
+            assert not named_shared_memory(processes)
             assert runtime_files(line)
             line.set_off()
             struck = time.time()
@@ -166,7 +161,6 @@ def test_a_killed_node_takes_its_private_simulator_along_and_leaves_nothing(tmp_
             assert line.up.wait() == 1
             assert not list(filter(is_running, processes))
             assert runtime_files(line) == []
-            assert not [segment for segment in segments if segment.exists()]
             for joint, bus in BUS_OF.items():
                 truth = domain.truth(bus, joint, struck)
                 moved_until = truth.time[np.abs(truth.velocity) > 0.05][-1]

@@ -8,12 +8,11 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from servobus.errors import BadInput, ServobusError
 from servobus.plain_text import plain
-from servobus.ros import segments
+from servobus.ros import fast_dds
 from servobus.ros.ending import ENDING_SIGNALS, end_discovery, exit_regardless
 from servobus.standalone.runtime import ensure_ros
 from servobus.time_slice import ask_for_short_slices
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from servobus.ros.loop import Loop
 
 START_TIMEOUT = 90.0
-_USERS_PROFILES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}
 _SIM_TIME = "use_sim_time is refused: drives move in real time. For simulated drives, set `sim`"
 
 
@@ -39,11 +37,6 @@ def run(
         # Python drops its handlers as it exits, and a late signal would spoil the status.
         atexit.register(signal.signal, number, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if (
-        not _USERS_PROFILES & os.environ.keys()
-        and not Path("DEFAULT_FASTRTPS_PROFILES.xml").exists()
-    ):
-        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     ask_for_short_slices()  # the cycle, the simulator and DDS's threads inherit them
     words = sys.argv if arguments is None else arguments
     with ExitStack() as dds:
@@ -58,18 +51,16 @@ def _serve(
     build: Callable[["Loop"], object], arguments: Sequence[str], dds: ExitStack, signals: list[int]
 ) -> int:
     ensure_ros()
-    after_dds = dds.enter_context(ExitStack())
     # A start that hangs inside DDS holds the GIL, so nothing in Python could report it.
     faulthandler.dump_traceback_later(START_TIMEOUT, exit=True)
-    after_dds.callback(faulthandler.cancel_dump_traceback_later)
-    _start_ros(dds, arguments)
-    from servobus.ros.loop import Loop
-
+    dds.callback(faulthandler.cancel_dump_traceback_later)
     with ExitStack() as resources:
-        loop = Loop(resources, dds, arguments)
-        build(loop)
-        segments.remove_those_of_killed_nodes()
-        after_dds.enter_context(segments.noting_own_segments())
+        with fast_dds.our_profile():
+            _start_ros(dds, arguments)
+            from servobus.ros.loop import Loop
+
+            loop = Loop(resources, dds, arguments)
+            build(loop)
         faulthandler.cancel_dump_traceback_later()
         gc.freeze()
         gc.set_threshold(20_000)  # or reading a long goal sets off several full collections

@@ -21,7 +21,7 @@ from servobus.core.tasks import Task, together
 from servobus.cycle import messages as m
 from servobus.errors import BadInput, BusError, DriveError, Refused, ServobusError
 from servobus.machine.model import Machine
-from servobus.ros import hidden
+from servobus.ros import fast_dds, hidden
 from servobus.ros.ending import end_node
 from servobus.ros.topics import STATE
 
@@ -40,23 +40,8 @@ def open_remote(
 ) -> Iterator[tuple["Remote", Runner]]:
     """Leaving it cancels the goals that are still running, and waits for the joints to rest."""
     with ExitStack() as stack:
-        try:
-            # rclpy's own handlers would end the context before a goal could be canceled.
-            rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        except RuntimeError as error:
-            raise BadInput(f"ROS cannot start with these settings: {error}") from None
-        stack.callback(rclpy.try_shutdown)
-        try:
-            node = rclpy.create_node(
-                f"_servobus_{os.getpid()}",
-                namespace="/" + namespace.strip("/"),
-                enable_rosout=False,
-                start_parameter_services=False,
-            )
-        except InvalidNamespaceException:
-            mend = "Use letters, digits, underscores and slashes"
-            raise BadInput(f"{namespace!r} is no ROS namespace. {mend}") from None
-        stack.callback(end_node, node)
+        with fast_dds.our_profile():
+            node = _open_node(stack, namespace)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         stack.callback(executor.shutdown)
@@ -81,6 +66,27 @@ def open_remote(
         finally:
             if not runner.run(remote.finish()):
                 raise BusError(f"{cause}The machine has not confirmed the stop. Check the joints")
+
+
+def _open_node(stack: ExitStack, namespace: str) -> Any:
+    try:
+        # rclpy's own handlers would end the context before a goal could be canceled.
+        rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise BadInput(f"ROS cannot start with these settings: {error}") from None
+    stack.callback(rclpy.try_shutdown)
+    try:
+        node = rclpy.create_node(
+            f"_servobus_{os.getpid()}",
+            namespace="/" + namespace.strip("/"),
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+    except InvalidNamespaceException:
+        mend = "Use letters, digits, underscores and slashes"
+        raise BadInput(f"{namespace!r} is no ROS namespace. {mend}") from None
+    stack.callback(end_node, node)
+    return node
 
 
 class _Goal:

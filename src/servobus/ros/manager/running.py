@@ -11,7 +11,6 @@ from contextlib import ExitStack, suppress
 from typing import Self
 
 from servobus.errors import ServobusError
-from servobus.ros import segments
 from servobus.ros.manager.processes import MANAGER, READY, SHUTTING_DOWN
 
 END_TIMEOUT = 30.0
@@ -42,7 +41,6 @@ class RunningMachine:
             # A node that is killed leaves its cycle to stop the joints. We then wait for that.
             _prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
             stack.callback(_prctl, _PR_SET_CHILD_SUBREAPER, 0, 0, 0, 0)
-            stack.callback(segments.remove_those_of_killed_nodes)
             stack.callback(self._wind_down)
             for name, command in self._commands.items():
                 self._children[name] = _start(command, name == MANAGER)
