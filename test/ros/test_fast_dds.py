@@ -33,13 +33,15 @@ with contextlib.suppress(BlockingIOError):
         if b"RTPS" == packet[28:32]:
             reached.add(socket.inet_ntoa(packet[16:20]))
             wire.setblocking(False)
+if "0100FFEF" in open("/proc/net/igmp").read():
+    reached.add("239.255.0.1")
 shares_memory = "/dev/shm/fast" in open("/proc/self/maps").read()
 print(json.dumps([sorted(reached - {"127.0.0.1"}), shares_memory]))
 """
 
 
 def probe(settings):
-    """Where else than this computer it announced itself, and whether it has shared memory."""
+    """Where else than this computer it calls or listens, and whether it has shared memory."""
     ours = {name: value for name, value in os.environ.items() if name not in (RANGE, PEERS)}
     command = ["unshare", "-rn", sys.executable, "-c", PROBE]
     if subprocess.run([*command[:2], "true"], capture_output=True).returncode:
