@@ -1,8 +1,8 @@
 """The order of the tests."""
 
-LONGEST = ("test_socketcan.py", "test_first_motion.py")
+# A long test that begins last, or one that must run alone, would leave the other worker idle.
+FIRST = ("test_demo.py", "test_first_motion.py", "test_socketcan.py")
 
 
 def pytest_collection_modifyitems(items):
-    """A test of a minute or two that begins last would leave the other worker idle."""
-    items.sort(key=lambda item: item.path.name not in LONGEST)
+    items.sort(key=lambda item: item.path.name not in FIRST)

@@ -1,4 +1,8 @@
+import pytest
 from support.ros_domain import Domain, wait_for
+
+# The cell takes a whole core, at normal priority. Another test's real-time machine would starve it.
+pytestmark = [pytest.mark.alone, pytest.mark.timeout(600)]  # which includes waiting for its turn
 
 
 def test_the_demo_moves_every_kind_of_drive_and_saves_its_plot(tmp_path):
